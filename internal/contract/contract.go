@@ -1,0 +1,126 @@
+// Package contract holds the values that cross between the provider (idp) and
+// the product side (session), which never import each other.
+package contract
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+)
+
+// AuthorizePath is the provider's authorization endpoint.
+const AuthorizePath = "/api/v1/oidc/authorize"
+
+// The provider's own cookies. A gate on the same host keeps them from its
+// upstream.
+const (
+	LoginCookie  = "huudis_login"
+	SignUpCookie = "huudis_signup"
+)
+
+// MaxTokenLength is the longest bearer token, in bytes.
+const MaxTokenLength = 8 << 10
+
+// RetryAfter is the Retry-After of every 503, in seconds.
+const RetryAfter = "2"
+
+var (
+	// ErrRefused means that a credential is bad, spent or revoked. Any other
+	// error means that the answer is unknown, and must not sign anyone out.
+	ErrRefused = errors.New("credential refused")
+	// ErrThirdParty means that only a first-party client may do this.
+	ErrThirdParty = errors.New("only a first-party client may sign a user out everywhere")
+)
+
+// Profile holds the claims that the profile and email scopes release.
+type Profile struct {
+	Email         string `json:"email,omitempty"`
+	EmailVerified *bool  `json:"email_verified,omitempty"`
+	Name          string `json:"name,omitempty"`
+}
+
+// Claims is the payload of an access token.
+type Claims struct {
+	Issuer       string   `json:"iss"`
+	Subject      string   `json:"sub"`
+	Audience     string   `json:"aud"`
+	ClientID     string   `json:"client_id"`
+	ExpiresAt    int64    `json:"exp"`
+	IssuedAt     int64    `json:"iat,omitempty"`
+	ID           string   `json:"jti,omitempty"`
+	Scope        string   `json:"scope"`
+	LoginID      string   `json:"sid"`
+	SessionID    string   `json:"sessionId"`
+	AccountID    string   `json:"accountId"`
+	IdentityID   string   `json:"identityId"`
+	IdentityType string   `json:"identityType"`
+	MFAVerified  bool     `json:"mfaVerified"`
+	AMR          []string `json:"amr"`
+	Profile
+}
+
+// Expiry is the first instant at which the token is no longer good.
+func (c *Claims) Expiry() time.Time { return time.Unix(c.ExpiresAt, 0) }
+
+// HasScope reports whether the token was granted the scope.
+func (c *Claims) HasScope(scope string) bool {
+	return slices.Contains(strings.Fields(c.Scope), scope)
+}
+
+// Tokens is what a gate keeps in its cookie. Times are epoch milliseconds.
+// Browsers hold this format: add to it, and never rename.
+type Tokens struct {
+	AccessToken  string `json:"huudisAccessToken"`
+	RefreshToken string `json:"huudisRefreshToken"`
+	UserID       string `json:"huudisUserId"`
+	AccessExpAt  int64  `json:"accessExpAt"`
+	// RenewAt is when the gate refreshes. The provider makes no successor to
+	// these tokens before it.
+	RenewAt int64 `json:"renewAt"`
+	// Generation counts the session's rotations.
+	Generation int64 `json:"gen"`
+}
+
+// Pack turns tokens into the value of a cookie. The provider calls it inside
+// the transaction that issues them, and stores the result with the rotation.
+type Pack func(Tokens) (string, error)
+
+// Caller is a gate that asks for tokens on a browser's behalf.
+type Caller struct {
+	Product string
+	Peer    Peer
+	Pack    Pack
+}
+
+// Redemption is a request to exchange an authorization code. Only a gate has
+// the provider check the nonce.
+type Redemption struct {
+	Code        string
+	RedirectURI string
+	Verifier    string
+	Nonce       string
+}
+
+// Peer describes the other end of a request, for audit rows and throttling.
+type Peer struct {
+	IP        string
+	UserAgent string
+}
+
+// SignedOut is the answer to a sign-out, at a gate and at the provider.
+type SignedOut struct {
+	SignedOut  bool `json:"signedOut"`
+	Everywhere bool `json:"everywhere"`
+}
+
+// Membership is a user's place in one workspace.
+type Membership struct {
+	WorkspaceID string `json:"id"`
+	AccountID   string `json:"accountId"`
+	Name        string `json:"name"`
+	Slug        string `json:"slug"`
+	Role        string `json:"role"`
+	// Root marks the operator's workspace.
+	Root bool `json:"-"`
+}

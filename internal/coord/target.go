@@ -1,0 +1,104 @@
+package coord
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// Target makes a client for a parsed Redis URL.
+type Target func() redis.UniversalClient
+
+var errScheme = errors.New("the URL must start with redis://, redis+sentinel:// or redis+cluster:// " +
+	"(rediss for TLS), with special characters in its password percent-encoded")
+
+// ParseTarget reads a Redis URL without dialling. Its errors never quote the
+// URL, which may hold a password.
+//
+//	redis[s]://[user:password@]host:port[/db]
+//	redis[s]+sentinel://host:port[/db]?master_name=NAME[&addr=host:port…]
+//	redis[s]+cluster://[user:password@]host:port[?addr=host:port…]
+//
+// A plain URL with master_name is a Sentinel's too, and one with addr a
+// cluster's, as go-redis writes them. ca_file names a private authority.
+func ParseTarget(raw string) (Target, error) {
+	u, err := url.Parse(raw)
+	if err != nil {
+		return nil, errScheme
+	}
+	scheme, mode, _ := strings.Cut(u.Scheme, "+")
+	if scheme != "redis" && scheme != "rediss" {
+		return nil, errScheme
+	}
+	query := u.Query()
+	trust, err := trustedRoots(query.Get("ca_file"), scheme == "rediss")
+	if err != nil {
+		return nil, err
+	}
+	query.Del("ca_file")
+	u.Scheme, u.RawQuery = scheme, query.Encode()
+
+	switch {
+	case mode == "sentinel" || mode == "" && query.Has("master_name"):
+		opt, err := redis.ParseFailoverURL(u.String())
+		if err != nil {
+			return nil, err
+		}
+		if opt.MasterName == "" {
+			return nil, errors.New("a Sentinel URL needs the master's name; add ?master_name=NAME")
+		}
+		opt.ContextTimeoutEnabled, opt.TLSConfig = true, trust
+		return func() redis.UniversalClient { return redis.NewFailoverClient(opt) }, nil
+	case mode == "cluster" || mode == "" && query.Has("addr"):
+		opt, err := redis.ParseClusterURL(u.String())
+		if err != nil {
+			return nil, err
+		}
+		opt.ContextTimeoutEnabled, opt.TLSConfig = true, trust
+		return func() redis.UniversalClient { return redis.NewClusterClient(opt) }, nil
+	case mode == "":
+		opt, err := redis.ParseURL(u.String())
+		if err != nil {
+			return nil, err
+		}
+		opt.ContextTimeoutEnabled, opt.TLSConfig = true, trust
+		return func() redis.UniversalClient { return redis.NewClient(opt) }, nil
+	}
+	return nil, errScheme
+}
+
+// trustedRoots leaves the server name empty, so that each node of a cluster is
+// checked against the name by which it is dialled.
+func trustedRoots(caFile string, useTLS bool) (*tls.Config, error) {
+	if !useTLS {
+		if caFile != "" {
+			return nil, errors.New("ca_file needs TLS; start the URL with rediss")
+		}
+		return nil, nil //nolint:nilnil // go-redis takes a nil config for no TLS
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if caFile == "" {
+		return config, nil
+	}
+	pem, err := os.ReadFile(caFile) //nolint:gosec // the operator names the file
+	if err != nil {
+		return nil, fmt.Errorf("reading ca_file: %w", err)
+	}
+	config.RootCAs = x509.NewCertPool()
+	if !config.RootCAs.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("ca_file %s holds no PEM certificate", caFile)
+	}
+	return config, nil
+}
+
+func isTimeout(err error) bool {
+	netErr, ok := errors.AsType[net.Error](err)
+	return ok && netErr.Timeout()
+}

@@ -1,0 +1,55 @@
+// Package envelope writes the JSON answers of the routes under /api/v1 that
+// are not OAuth's.
+package envelope
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// Error is the error member of an answer.
+type Error struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+type meta struct {
+	RequestID string    `json:"requestId"`
+	Timestamp time.Time `json:"timestamp"`
+}
+
+type answer[T any] struct {
+	Data  *T     `json:"data"`
+	Error *Error `json:"error"`
+	Meta  meta   `json:"meta"`
+}
+
+// OK answers 200 with data.
+func OK[T any](w http.ResponseWriter, data T) {
+	write(w, http.StatusOK, answer[T]{Data: &data})
+}
+
+// Fail answers with an error.
+func Fail(w http.ResponseWriter, status int, code, message string) {
+	write(w, status, answer[struct{}]{Error: &Error{Code: code, Message: message}})
+}
+
+// Unavailable answers 503.
+func Unavailable(w http.ResponseWriter) {
+	w.Header().Set("Retry-After", contract.RetryAfter)
+	Fail(w, http.StatusServiceUnavailable, "UNAVAILABLE", "the sign-in service cannot reach its database; keep your credentials and try again")
+}
+
+func write[T any](w http.ResponseWriter, status int, a answer[T]) {
+	a.Meta = meta{RequestID: ident.New(ident.Request), Timestamp: time.Now().UTC().Truncate(time.Millisecond)}
+	h := w.Header()
+	h.Set("Content-Type", "application/json")
+	h.Set("Cache-Control", "private, no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(a) // fails only when the caller has gone
+}

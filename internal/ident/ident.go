@@ -1,0 +1,64 @@
+// Package ident makes identifiers and random secrets. It imports nothing else
+// of this module.
+package ident
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+
+	"github.com/oklog/ulid/v2"
+)
+
+// Prefix says what kind of thing an identifier or a secret stands for.
+type Prefix string
+
+// Prefixes of identifiers.
+const (
+	Account    Prefix = "acc_"
+	Client     Prefix = "oc_"
+	Event      Prefix = "evt_"
+	Invitation Prefix = "inv_"
+	Login      Prefix = "lgn_"
+	Request    Prefix = "req_"
+	Session    Prefix = "sess_"
+	User       Prefix = "usr_"
+	Workspace  Prefix = "ws_"
+)
+
+// Prefixes of secrets. They let a secret scanner recognise a leaked one.
+const (
+	DeviceCode   Prefix = "dev_"
+	LinkToken    Prefix = "lnk_"
+	LoginToken   Prefix = "lgt_"
+	RefreshToken Prefix = "rft_"
+)
+
+// New returns the prefix and a ULID, so identifiers sort by age.
+func New(p Prefix) string {
+	return string(p) + ulid.MustNew(ulid.Now(), rand.Reader).String()
+}
+
+// Secret returns the prefix and 256 random bits in URL-safe text.
+func Secret(p Prefix) string {
+	var b [32]byte
+	rand.Read(b[:])
+	return string(p) + base64.RawURLEncoding.EncodeToString(b[:])
+}
+
+// AuthorizationCode returns a code of 30 characters, 130 bits of them random.
+func AuthorizationCode() string {
+	return "auc_" + rand.Text()[:26]
+}
+
+// Hash is the form in which a random secret is stored and looked up.
+func Hash(secret string) []byte {
+	sum := sha256.Sum256([]byte(secret))
+	return sum[:]
+}
+
+// Digest is Hash as URL-safe text, which is also PKCE's S256 transformation
+// (RFC 7636 section 4.2).
+func Digest(secret string) string {
+	return base64.RawURLEncoding.EncodeToString(Hash(secret))
+}

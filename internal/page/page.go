@@ -1,0 +1,135 @@
+// Package page gives the provider's and the gates' pages one look and one set
+// of security headers. It imports contract.
+package page
+
+import (
+	"bytes"
+	"crypto/sha256"
+	_ "embed" // the layout, style and script are compiled in
+	"encoding/base64"
+	"html/template"
+	"io/fs"
+	"net/http"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+var (
+	//go:embed layout.html
+	layout string
+	//go:embed message.html
+	message string
+	//go:embed style.css
+	style string
+	//go:embed script.js
+	script string
+)
+
+// The style and script are inline and allowed by hash, since a gate has no
+// path of its own to serve them from. There is no form-action: Chromium holds
+// the redirects after a form to it, and those lead to any client.
+var policy = "default-src 'none'; style-src " + hashSource(style) + "; script-src " + hashSource(script) +
+	"; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+
+func hashSource(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}
+
+// Brand is the name that pages show.
+type Brand string
+
+// Template is a page whose content is filled from a T.
+type Template[T any] struct {
+	t *template.Template
+}
+
+func base() *template.Template {
+	return template.Must(template.New("layout").Funcs(template.FuncMap{
+		"style":    func() template.CSS { return template.CSS(style) }, //nolint:gosec // our own embedded file
+		"script":   func() template.JS { return template.JS(script) },  //nolint:gosec // our own embedded file
+		"sentence": Sentence,
+	}).Parse(layout))
+}
+
+// Parse loads files that define the templates "title" and "content".
+func Parse[T any](files fs.FS, names ...string) Template[T] {
+	return Template[T]{template.Must(base().ParseFS(files, names...))}
+}
+
+// Render writes the page.
+func (t Template[T]) Render(w http.ResponseWriter, status int, brand Brand, data T) {
+	var body bytes.Buffer
+	err := t.t.Execute(&body, struct {
+		Brand Brand
+		Data  T
+	}{brand, data})
+	if err != nil {
+		http.Error(w, "The page could not be made.", http.StatusInternalServerError)
+		return
+	}
+	h := w.Header()
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Content-Security-Policy", policy)
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("X-Frame-Options", "DENY")
+	private(h)
+	w.WriteHeader(status)
+	_, _ = w.Write(body.Bytes()) // fails only when the browser has gone
+}
+
+// Redirect sends the browser to the location exactly as written, which
+// http.Redirect does not: it cleans the path.
+func Redirect(w http.ResponseWriter, r *http.Request, location string) {
+	w.Header().Set("Location", location)
+	private(w.Header())
+	if r.Method == http.MethodGet || r.Method == http.MethodHead {
+		w.WriteHeader(http.StatusFound)
+	} else {
+		w.WriteHeader(http.StatusSeeOther) // never repeat a POST (RFC 9700 section 4.12)
+	}
+}
+
+// private keeps a response out of caches and its URL out of Referer.
+func private(h http.Header) {
+	h.Set("Cache-Control", "private, no-store")
+	h.Set("Referrer-Policy", "strict-origin")
+}
+
+// Message is a page that says one thing.
+type Message struct {
+	Title string
+	Text  string
+	// Code is a machine-readable name of the error, if there is one.
+	Code string
+	// Link is the way on, if there is one.
+	Link, LinkText string
+}
+
+var messagePage = Template[Message]{template.Must(base().Parse(message))}
+
+// Render writes the message.
+func (m Message) Render(w http.ResponseWriter, status int, brand Brand) {
+	messagePage.Render(w, status, brand, m)
+}
+
+// Unavailable answers 503.
+func Unavailable(w http.ResponseWriter, brand Brand) {
+	w.Header().Set("Retry-After", contract.RetryAfter)
+	Message{
+		Title: "Back in a moment",
+		Text:  "The sign-in service cannot answer right now. You have not been signed out. Reload this page in a few seconds.",
+	}.Render(w, http.StatusServiceUnavailable, brand)
+}
+
+// Sentence turns the text of a Go error into a sentence.
+func Sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
+}

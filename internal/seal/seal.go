@@ -1,0 +1,125 @@
+// Package seal splits the master secret by purpose and encrypts what has to be
+// read back. It imports nothing else of this module.
+//
+// A sealed value is a format byte (1), a 24-byte nonce and the
+// XChaCha20-Poly1305 ciphertext. Its key is HKDF-SHA256 of the master secret,
+// with "huudis " and the purpose as info.
+package seal
+
+import (
+	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+
+	"golang.org/x/crypto/chacha20poly1305"
+)
+
+// MinSecretLength is the shortest master secret, in bytes.
+const MinSecretLength = 32
+
+const (
+	format     = 1
+	headerSize = 1 + chacha20poly1305.NonceSizeX
+)
+
+// ErrOpen means that no secret of the keyring opens a value.
+var ErrOpen = errors.New("sealed under another secret, or damaged")
+
+// Purpose names what a derived key is for. Stored data depends on these
+// strings: never change one.
+type Purpose string
+
+// The purposes in use.
+const (
+	CookieMAC        Purpose = "cookie mac"
+	CookieEncryption Purpose = "cookie encryption"
+	SignInState      Purpose = "sign-in state"
+	SecretCheck      Purpose = "secret check"
+	SigningKey       Purpose = "signing key"
+	Successor        Purpose = "successor"
+	Mail             Purpose = "mail"
+)
+
+// Keyring holds the master secrets. The first one seals; all of them open.
+type Keyring struct {
+	secrets []string
+}
+
+// NewKeyring checks the secrets' length.
+func NewKeyring(secrets ...string) (*Keyring, error) {
+	if len(secrets) == 0 {
+		return nil, errors.New("no secret is set")
+	}
+	for i, s := range secrets {
+		if len(s) < MinSecretLength {
+			return nil, fmt.Errorf("secret %d has %d bytes and needs at least %d; make one with: openssl rand -base64 32",
+				i+1, len(s), MinSecretLength)
+		}
+	}
+	return &Keyring{secrets: secrets}, nil
+}
+
+// Derive returns one 32-byte key for each secret, in the keyring's order.
+func (k *Keyring) Derive(p Purpose) [][]byte {
+	keys := make([][]byte, len(k.secrets))
+	for i, s := range k.secrets {
+		key, err := hkdf.Key(sha256.New, []byte(s), nil, "huudis "+string(p), chacha20poly1305.KeySize)
+		if err != nil {
+			panic(err) // only for a key length that HKDF cannot give
+		}
+		keys[i] = key
+	}
+	return keys
+}
+
+// Box seals and opens the values of one purpose.
+type Box struct {
+	ciphers []cipher.AEAD
+}
+
+// Box returns the box for a purpose.
+func (k *Keyring) Box(p Purpose) *Box {
+	var b Box
+	for _, key := range k.Derive(p) {
+		aead, err := chacha20poly1305.NewX(key)
+		if err != nil {
+			panic(err) // only for a key of the wrong length
+		}
+		b.ciphers = append(b.ciphers, aead)
+	}
+	return &b
+}
+
+// Seal encrypts plain. The result opens only for the same owner, so it cannot
+// be moved to another row or product.
+func (b *Box) Seal(plain []byte, owner string) []byte {
+	out := make([]byte, headerSize, headerSize+len(plain)+chacha20poly1305.Overhead)
+	out[0] = format
+	rand.Read(out[1:])
+	return b.ciphers[0].Seal(out, out[1:], plain, []byte(owner))
+}
+
+// Open reverses Seal, or returns ErrOpen.
+func (b *Box) Open(sealed []byte, owner string) ([]byte, error) {
+	if len(sealed) < headerSize || sealed[0] != format {
+		return nil, ErrOpen
+	}
+	for _, c := range b.ciphers {
+		if plain, err := c.Open(nil, sealed[1:headerSize], sealed[headerSize:], []byte(owner)); err == nil {
+			return plain, nil
+		}
+	}
+	return nil, ErrOpen
+}
+
+// Reseal returns the value sealed under the first secret.
+func (b *Box) Reseal(sealed []byte, owner string) ([]byte, error) {
+	plain, err := b.Open(sealed, owner)
+	if err != nil {
+		return nil, err
+	}
+	return b.Seal(plain, owner), nil
+}
