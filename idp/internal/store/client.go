@@ -1,0 +1,37 @@
+package store
+
+import "context"
+
+// Client is an OIDC client.
+type Client struct {
+	ID          string
+	WorkspaceID string
+	Name        string
+	// SecretHash is nil for a public client.
+	SecretHash             []byte
+	RedirectURIs           Words
+	Grants                 Words
+	Scopes                 Words
+	PostLogoutRedirectURIs Words
+	BackchannelLogoutURI   string
+}
+
+const clientColumns = `id, workspace_id, name, secret_hash, redirect_uris, grants, scopes, post_logout_redirect_uris, backchannel_logout_uri`
+
+// CreateClient registers a workspace's client.
+func (tx *Tx) CreateClient(ctx context.Context, c Client) error {
+	return tx.change(ctx, ErrConflict, `INSERT INTO clients (`+clientColumns+`, created_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT DO NOTHING`,
+		c.ID, c.WorkspaceID, c.Name, c.SecretHash, c.RedirectURIs, c.Grants, c.Scopes,
+		c.PostLogoutRedirectURIs, c.BackchannelLogoutURI, tx.millis())
+}
+
+// Client finds a workspace's client.
+func (r *Reader) Client(ctx context.Context, id string) (Client, error) {
+	return one(ctx, r, func(c *Client) []any {
+		return []any{
+			&c.ID, &c.WorkspaceID, &c.Name, &c.SecretHash, &c.RedirectURIs, &c.Grants, &c.Scopes,
+			&c.PostLogoutRedirectURIs, &c.BackchannelLogoutURI,
+		}
+	}, `SELECT `+clientColumns+` FROM clients WHERE id = $1`, id)
+}

@@ -1,0 +1,78 @@
+package store
+
+import (
+	"context"
+	"time"
+)
+
+// DeviceStatus is the user's answer to a device's request.
+type DeviceStatus string
+
+// The answers.
+const (
+	DevicePending  DeviceStatus = "pending"
+	DeviceApproved DeviceStatus = "approved"
+	DeviceDenied   DeviceStatus = "denied"
+)
+
+// DeviceCode is a request of the device flow (RFC 8628).
+type DeviceCode struct {
+	Hash         []byte
+	UserCodeHash []byte
+	ClientID     string
+	Scope        Words
+	Status       DeviceStatus
+	// LoginID is the login that answered.
+	LoginID string
+	// Interval is the least time between polls, in seconds.
+	Interval  int64
+	PolledAt  time.Time
+	ExpiresAt time.Time
+}
+
+const selectDeviceCode = `SELECT code_hash, user_code_hash, client_id, scope, status, COALESCE(login_id, ''),
+	poll_interval, polled_at, expires_at FROM device_codes WHERE `
+
+func (d *DeviceCode) fields() []any {
+	return []any{
+		&d.Hash, &d.UserCodeHash, &d.ClientID, &d.Scope, &d.Status, &d.LoginID,
+		&d.Interval, (*instant)(&d.PolledAt), (*instant)(&d.ExpiresAt),
+	}
+}
+
+// CreateDeviceCode returns ErrConflict if the user code is taken.
+func (tx *Tx) CreateDeviceCode(ctx context.Context, d DeviceCode) error {
+	return tx.change(ctx, ErrConflict, `
+		INSERT INTO device_codes (code_hash, user_code_hash, client_id, scope, status, poll_interval, expires_at)
+		VALUES ($1, $2, $3, $4, 'pending', $5, $6) ON CONFLICT DO NOTHING`,
+		d.Hash, d.UserCodeHash, d.ClientID, d.Scope, d.Interval, instant(d.ExpiresAt))
+}
+
+// DeviceCode finds a request by the device's secret, also an expired one.
+func (r *Reader) DeviceCode(ctx context.Context, hash []byte) (DeviceCode, error) {
+	return one(ctx, r, (*DeviceCode).fields, selectDeviceCode+`code_hash = $1`, hash)
+}
+
+// PendingDeviceCode finds a live, unanswered request by what the user typed.
+func (r *Reader) PendingDeviceCode(ctx context.Context, userCodeHash []byte) (DeviceCode, error) {
+	return one(ctx, r, (*DeviceCode).fields, selectDeviceCode+`user_code_hash = $1 AND status = 'pending' AND expires_at > $2`,
+		userCodeHash, r.millis())
+}
+
+// AnswerDeviceCode records the first answer. Later ones get ErrNotFound.
+func (tx *Tx) AnswerDeviceCode(ctx context.Context, hash []byte, status DeviceStatus, loginID string) error {
+	return tx.change(ctx, ErrNotFound, `UPDATE device_codes SET status = $2, login_id = $3
+		WHERE code_hash = $1 AND status = 'pending' AND expires_at > $4`, hash, status, loginID, tx.millis())
+}
+
+// NoteDevicePoll records a poll and the interval that holds from now on.
+func (tx *Tx) NoteDevicePoll(ctx context.Context, hash []byte, interval int64) error {
+	return tx.exec(ctx, `UPDATE device_codes SET polled_at = $2, poll_interval = $3 WHERE code_hash = $1`, hash, tx.millis(), interval)
+}
+
+// SpendDeviceCode removes a live, approved request. Of simultaneous calls, all
+// but one get ErrNotFound.
+func (tx *Tx) SpendDeviceCode(ctx context.Context, hash []byte) error {
+	return tx.change(ctx, ErrNotFound, `DELETE FROM device_codes WHERE code_hash = $1 AND status = 'approved' AND expires_at > $2`,
+		hash, tx.millis())
+}

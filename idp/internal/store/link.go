@@ -1,0 +1,58 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/emailaddr"
+)
+
+// LinkPurpose says what a mailed link may do.
+type LinkPurpose string
+
+// LinkVerify proves an address, and makes its user.
+const LinkVerify LinkPurpose = "verify"
+
+// Link is a single-use token sent by mail.
+type Link struct {
+	TokenHash []byte
+	Purpose   LinkPurpose
+	Email     emailaddr.Address
+	ReturnTo  string
+	ExpiresAt time.Time
+}
+
+const linkColumns = `token_hash, purpose, email, return_to, expires_at`
+
+func (l *Link) fields() []any {
+	return []any{&l.TokenHash, &l.Purpose, &l.Email, &l.ReturnTo, (*instant)(&l.ExpiresAt)}
+}
+
+// CreateLink stores a link.
+func (tx *Tx) CreateLink(ctx context.Context, l Link) error {
+	return tx.exec(ctx, `INSERT INTO links (`+linkColumns+`) VALUES ($1, $2, $3, $4, $5)`,
+		l.TokenHash, l.Purpose, l.Email, l.ReturnTo, instant(l.ExpiresAt))
+}
+
+// Link finds a live link without spending it.
+func (r *Reader) Link(ctx context.Context, purpose LinkPurpose, tokenHash []byte) (Link, error) {
+	return one(ctx, r, (*Link).fields, `SELECT `+linkColumns+` FROM links WHERE token_hash = $1 AND purpose = $2 AND expires_at > $3`,
+		tokenHash, purpose, r.millis())
+}
+
+// SpendLink removes a link and the others of its purpose and address. Of
+// simultaneous calls for any of them, all but one get ErrNotFound.
+func (tx *Tx) SpendLink(ctx context.Context, l Link) error {
+	spent, err := all(ctx, &tx.Reader, (*Link).fields,
+		`DELETE FROM links WHERE email = $1 AND purpose = $2 RETURNING `+linkColumns, l.Email, l.Purpose)
+	if err != nil {
+		return err
+	}
+	for _, s := range spent {
+		if bytes.Equal(s.TokenHash, l.TokenHash) && s.ExpiresAt.After(tx.now()) {
+			return nil
+		}
+	}
+	return ErrNotFound
+}

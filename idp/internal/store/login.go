@@ -1,0 +1,70 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// Proof says how and when a user signed in.
+type Proof struct {
+	AMR      Words
+	MFA      bool
+	AuthTime time.Time
+}
+
+// Login is one browser's single sign-on state. A sign-in that is not complete
+// has none.
+type Login struct {
+	ID   string
+	User User
+	Proof
+	Peer contract.Peer
+}
+
+const selectLogin = `
+	SELECT l.id, l.amr, l.mfa, l.auth_time, l.ip, l.user_agent, ` + userColumns + `
+	FROM logins l JOIN users u ON u.id = l.user_id WHERE l.expires_at > $1 AND `
+
+func (l *Login) fields() []any {
+	return append([]any{&l.ID, &l.AMR, &l.MFA, (*instant)(&l.AuthTime), &l.Peer.IP, &l.Peer.UserAgent}, l.User.fields()...)
+}
+
+// Login finds a live login by id.
+func (r *Reader) Login(ctx context.Context, id string) (Login, error) {
+	return one(ctx, r, (*Login).fields, selectLogin+`l.id = $2`, r.millis(), id)
+}
+
+// LoginByToken finds a live login by its cookie.
+func (r *Reader) LoginByToken(ctx context.Context, tokenHash []byte) (Login, error) {
+	return one(ctx, r, (*Login).fields, selectLogin+`l.token_hash = $2`, r.millis(), tokenHash)
+}
+
+// SaveLogin creates a login, or gives an existing one a new proof and token.
+func (tx *Tx) SaveLogin(ctx context.Context, l Login, tokenHash []byte, expires time.Time) error {
+	return tx.exec(ctx, `
+		INSERT INTO logins (id, token_hash, user_id, amr, mfa, auth_time, ip, user_agent, created_at, last_used_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $9, $10)
+		ON CONFLICT (id) DO UPDATE SET token_hash = excluded.token_hash, amr = excluded.amr, mfa = excluded.mfa,
+			auth_time = excluded.auth_time, ip = excluded.ip, user_agent = excluded.user_agent,
+			last_used_at = excluded.last_used_at, expires_at = excluded.expires_at`,
+		l.ID, tokenHash, l.User.ID, l.AMR, l.MFA, instant(l.AuthTime), l.Peer.IP, l.Peer.UserAgent, tx.millis(), instant(expires))
+}
+
+// UseLogin extends a login, or returns ErrNotFound if it has ended. It holds
+// the row, so that the login cannot end before the transaction does.
+func (tx *Tx) UseLogin(ctx context.Context, id string, expires time.Time) error {
+	return tx.change(ctx, ErrNotFound, `UPDATE logins SET last_used_at = $2, expires_at = $3 WHERE id = $1 AND expires_at > $2`,
+		id, tx.millis(), instant(expires))
+}
+
+// DropLogin removes a login with its codes and unclaimed device approvals.
+func (tx *Tx) DropLogin(ctx context.Context, id string) error {
+	return tx.exec(ctx, `DELETE FROM logins WHERE id = $1`, id)
+}
+
+// DropLogins is DropLogin for every login of a user.
+func (tx *Tx) DropLogins(ctx context.Context, userID string) error {
+	return tx.exec(ctx, `DELETE FROM logins WHERE user_id = $1`, userID)
+}

@@ -1,0 +1,106 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// Reason says why a session was revoked. The strings are stored.
+type Reason string
+
+// The reasons.
+const (
+	ReasonSignOut    Reason = "sign_out"
+	ReasonEverywhere Reason = "sign_out_everywhere"
+	ReasonUserSwitch Reason = "user_switch"
+	ReasonClient     Reason = "revoked_by_client"
+	ReasonConsent    Reason = "consent_withdrawn"
+	ReasonTokenReuse Reason = "refresh_token_reuse"
+	ReasonCodeReplay Reason = "code_replay"
+)
+
+// Session is one refresh-token family of one client.
+type Session struct {
+	ID          string
+	UserID      string
+	LoginID     string
+	ClientID    string
+	WorkspaceID string
+	// Device marks a session of the device flow, which its login does not end.
+	Device bool
+	Scope  Words
+	Proof
+	Peer contract.Peer
+	Head
+	RevokedAt     time.Time
+	RevokedReason Reason
+}
+
+// Head is the part of a session that each rotation replaces.
+type Head struct {
+	Generation int64
+	// SealedSuccessor is, for a gate, the cookie of this generation. It is
+	// what holders of older cookies are given, until RenewAt.
+	SealedSuccessor []byte
+	RenewAt         time.Time
+	AccessExpiresAt time.Time
+	ExpiresAt       time.Time
+}
+
+// Live reports whether the session is neither revoked nor expired.
+func (s *Session) Live(now time.Time) bool { return s.RevokedAt.IsZero() && now.Before(s.ExpiresAt) }
+
+const sessionColumns = `id, user_id, login_id, client_id, workspace_id, device, scope, amr, mfa, auth_time, ip, user_agent,
+	generation, sealed_successor, renew_at, access_expires_at, expires_at, revoked_at, revoked_reason`
+
+func (s *Session) fields() []any {
+	return []any{
+		&s.ID, &s.UserID, &s.LoginID, &s.ClientID, &s.WorkspaceID, &s.Device, &s.Scope, &s.AMR, &s.MFA,
+		(*instant)(&s.AuthTime), &s.Peer.IP, &s.Peer.UserAgent,
+		&s.Generation, &s.SealedSuccessor, (*instant)(&s.RenewAt), (*instant)(&s.AccessExpiresAt), (*instant)(&s.ExpiresAt),
+		(*instant)(&s.RevokedAt), &s.RevokedReason,
+	}
+}
+
+// CreateSession stores a session, and its first refresh token unless nil.
+func (tx *Tx) CreateSession(ctx context.Context, s Session, refreshHash []byte) error {
+	err := tx.exec(ctx, `INSERT INTO sessions (`+sessionColumns+`, created_at, last_used_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, NULL, '', $18, $18)`,
+		s.ID, s.UserID, s.LoginID, s.ClientID, s.WorkspaceID, s.Device, s.Scope, s.AMR, s.MFA, instant(s.AuthTime),
+		s.Peer.IP, s.Peer.UserAgent,
+		s.Generation, s.SealedSuccessor, instant(s.RenewAt), instant(s.AccessExpiresAt), instant(s.ExpiresAt), tx.millis())
+	if err != nil || refreshHash == nil {
+		return err
+	}
+	return tx.addRefreshToken(ctx, refreshHash, s.ID, s.Head)
+}
+
+// Session finds a session, also a revoked or expired one.
+func (r *Reader) Session(ctx context.Context, id string) (Session, error) {
+	return one(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE id = $1`, id)
+}
+
+// Selection picks among a user's sessions. An empty field matches all.
+type Selection struct {
+	UserID    string
+	SessionID string
+	ClientID  string
+	// LoginID matches the sessions made from a login, device ones aside.
+	LoginID string
+}
+
+// RevokeSessions revokes the live sessions selected, announces each to every
+// node, and returns them.
+func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]Session, error) {
+	revoked, err := all(ctx, &tx.Reader, (*Session).fields, `
+		UPDATE sessions SET revoked_at = $1, revoked_reason = $2, sealed_successor = NULL
+		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $1)
+			AND ($4 = '' OR id = $4) AND ($5 = '' OR client_id = $5) AND ($6 = '' OR (login_id = $6 AND NOT device))
+		RETURNING `+sessionColumns, tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID)
+	for _, s := range revoked {
+		tx.announce(contract.SessionRevoked, s.ID, s.AccessExpiresAt)
+	}
+	return revoked, err
+}

@@ -1,0 +1,39 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/emailaddr"
+)
+
+// SignUp is what one browser typed on the sign-up page.
+type SignUp struct {
+	Email        emailaddr.Address
+	BrowserHash  []byte
+	Name         string
+	PasswordHash string
+	ExpiresAt    time.Time
+}
+
+// SaveSignUp replaces the same browser's earlier attempt.
+func (tx *Tx) SaveSignUp(ctx context.Context, s SignUp) error {
+	return tx.exec(ctx, `
+		INSERT INTO signups (email, browser_hash, name, password_hash, expires_at) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (email, browser_hash) DO UPDATE
+		SET name = excluded.name, password_hash = excluded.password_hash, expires_at = excluded.expires_at`,
+		s.Email, s.BrowserHash, s.Name, s.PasswordHash, instant(s.ExpiresAt))
+}
+
+// SignUps lists the live attempts for an address, newest first.
+func (r *Reader) SignUps(ctx context.Context, email emailaddr.Address) ([]SignUp, error) {
+	return all(ctx, r, func(s *SignUp) []any {
+		return []any{&s.Email, &s.BrowserHash, &s.Name, &s.PasswordHash, (*instant)(&s.ExpiresAt)}
+	}, `SELECT email, browser_hash, name, password_hash, expires_at FROM signups
+		WHERE email = $1 AND expires_at > $2 ORDER BY expires_at DESC`, email, r.millis())
+}
+
+// DropSignUps removes every attempt for an address.
+func (tx *Tx) DropSignUps(ctx context.Context, email emailaddr.Address) error {
+	return tx.exec(ctx, `DELETE FROM signups WHERE email = $1`, email)
+}

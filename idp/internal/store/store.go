@@ -1,0 +1,141 @@
+// Package store owns the SQL database: the schema, the queries and the job
+// queue's tables. One set of queries serves SQLite and PostgreSQL. It knows no
+// HTTP and no policy, and imports only the module's shared internal packages.
+//
+// Locks are taken in one order, which rules out deadlocks: the user, then the
+// user's logins, codes and sessions, and last the instance row.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// timeout bounds each read and each transaction, so that a frozen database
+// gives a prompt error.
+const timeout = 3 * time.Second
+
+var (
+	// ErrNotFound means that no live row matches.
+	ErrNotFound = errors.New("not found")
+	// ErrConflict means that a unique value is taken.
+	ErrConflict = errors.New("already exists")
+)
+
+// Options are the same for both databases.
+type Options struct {
+	Now func() time.Time
+	// Latency has the label "operation".
+	Latency prometheus.ObserverVec
+	// Committed is called with a transaction's changes before Write returns.
+	Committed func([]contract.Change)
+}
+
+// Store is an open database. Its own query methods read committed data.
+type Store struct {
+	Reader
+	writer    *sql.DB
+	readers   *sql.DB
+	dialect   dialect
+	jobs      *river.Client[*sql.Tx]
+	writes    prometheus.Observer
+	committed func([]contract.Change)
+}
+
+// dialect is all that differs between the two databases.
+type dialect struct {
+	postgres bool
+	// forUpdate locks the rows of a SELECT. SQLite has one writer anyway.
+	forUpdate string
+	queue     riverdriver.Driver[*sql.Tx]
+	// exclusive runs a function while no other process migrates.
+	exclusive func(context.Context, func() error) error
+}
+
+func newStore(reader, writer *sql.DB, d dialect, o Options) (*Store, error) {
+	jobs, err := river.NewClient(d.queue, &river.Config{})
+	if err != nil {
+		return nil, fmt.Errorf("preparing the job queue: %w", err)
+	}
+	return &Store{
+		Reader:    Reader{db: reader, now: o.Now, reads: o.Latency.WithLabelValues("read")},
+		writer:    writer,
+		readers:   reader,
+		dialect:   d,
+		jobs:      jobs,
+		writes:    o.Latency.WithLabelValues("write"),
+		committed: o.Committed,
+	}, nil
+}
+
+// Close releases the connections.
+func (s *Store) Close() error {
+	return errors.Join(s.readers.Close(), s.writer.Close())
+}
+
+// Ping reports whether the database answers.
+func (s *Store) Ping(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return s.writer.PingContext(ctx)
+}
+
+// Queue is the driver with which a client works the jobs.
+func (s *Store) Queue() riverdriver.Driver[*sql.Tx] { return s.dialect.queue }
+
+// Tx is a write transaction. Its query methods see its own writes.
+type Tx struct {
+	Reader
+	store   *Store
+	tx      *sql.Tx
+	changes []contract.Change
+}
+
+// Write runs fn in a transaction, and commits unless fn fails. A caller who
+// goes away does not cancel it: whether a token is spent must not depend on
+// when a connection dropped.
+func (s *Store) Write(ctx context.Context, fn func(context.Context, *Tx) error) error {
+	defer observe(s.writes, time.Now())
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
+	defer cancel()
+	sqlTx, err := s.writer.BeginTx(ctx, nil)
+	if err != nil {
+		return fmt.Errorf("starting a transaction: %w", err)
+	}
+	defer sqlTx.Rollback() //nolint:errcheck // a no-op after Commit
+	tx := &Tx{Reader: Reader{db: sqlTx, now: s.now}, store: s, tx: sqlTx}
+	if err := fn(ctx, tx); err != nil {
+		return err
+	}
+	if err := tx.logChanges(ctx); err != nil {
+		return err
+	}
+	if err := sqlTx.Commit(); err != nil {
+		return fmt.Errorf("committing: %w", err)
+	}
+	if len(tx.changes) > 0 {
+		s.committed(tx.changes)
+	}
+	return nil
+}
+
+// Enqueue adds a job that runs, on any node, if the transaction commits.
+func (tx *Tx) Enqueue(ctx context.Context, job river.JobArgs) error {
+	if _, err := tx.store.jobs.InsertTx(ctx, tx.tx, job, nil); err != nil {
+		return fmt.Errorf("queueing a %s job: %w", job.Kind(), err)
+	}
+	return nil
+}
+
+func observe(o prometheus.Observer, since time.Time) {
+	o.Observe(time.Since(since).Seconds())
+}
