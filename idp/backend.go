@@ -1,0 +1,208 @@
+package idp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/password"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/coord"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/metrics"
+	"github.com/huudis/huudis/internal/seal"
+)
+
+var errWrongSecret = errors.New("the master secret is not the one that this database was sealed with, and nothing was changed; " +
+	"set the right secret, or to change it list the new one and then the old one")
+
+// Node is what a backend needs from the process around it.
+type Node struct {
+	// Issuer keeps installations that share a Redis apart.
+	Issuer  string
+	Log     *slog.Logger
+	Metrics *metrics.Set
+	// Follower is fed the change log. It may be nil.
+	Follower contract.Follower
+	Now      func() time.Time
+}
+
+// Backend is the part of a provider that outlives reloads: connections, keys,
+// counters, the job workers and the reader of the change log.
+type Backend struct {
+	node      Node
+	storage   Storage
+	store     *store.Store
+	ring      *seal.Keyring
+	keys      *token.Keys
+	coord     *coord.Coordinator
+	passwords *password.Pool
+
+	// instance is nil until the database has been reached and checked.
+	instance atomic.Pointer[store.Instance]
+	// reachable is whether the last read of the change log worked.
+	reachable atomic.Bool
+	// cursor is the last change applied. Only the follower's loop uses it.
+	cursor int64
+
+	mu sync.Mutex
+	// providers are the live configurations, oldest first. There are two
+	// during a reload.
+	providers []*Provider
+	stop      context.CancelFunc
+	running   sync.WaitGroup
+}
+
+// Open prepares a backend. It creates the data folder and the secret where
+// they are needed, but does not wait for any server.
+func Open(storage Storage, node Node) (*Backend, error) {
+	if err := storage.Validate(); err != nil {
+		return nil, err
+	}
+	b := &Backend{node: node, storage: storage, passwords: password.NewPool()}
+	var err error
+	b.store, b.ring, err = storage.open(store.Options{Now: node.Now, Latency: node.Metrics.StoreLatency, Committed: b.committed})
+	if err != nil {
+		return nil, err
+	}
+	b.keys = token.NewKeys(b.store, b.ring)
+	b.coord = coord.New(node.Now)
+	if storage.Redis != "" {
+		target, err := coord.ParseTarget(storage.Redis)
+		if err != nil {
+			return nil, errors.Join(err, b.Close())
+		}
+		b.coord.Share(target, ident.Digest(node.Issuer)[:8], node.Log, node.Metrics.RedisErrors)
+	}
+	return b, nil
+}
+
+// Keyring holds the master secrets, for the gates' cookies.
+func (b *Backend) Keyring() *seal.Keyring { return b.ring }
+
+// Close stops the background work and releases the connections.
+func (b *Backend) Close() error {
+	b.mu.Lock()
+	if b.stop != nil {
+		b.stop()
+	}
+	b.mu.Unlock()
+	b.running.Wait()
+	b.coord.Close()
+	return b.store.Close()
+}
+
+// committed makes a change hold on this node before its request is answered.
+func (b *Backend) committed(changes []contract.Change) {
+	if b.node.Follower != nil {
+		b.node.Follower.Apply(changes)
+	}
+	b.coord.Notify()
+}
+
+// connect migrates the database, checks the secret against it and loads the keys.
+func (b *Backend) connect(ctx context.Context, rootName string) error {
+	if b.instance.Load() != nil {
+		return nil
+	}
+	if err := b.store.Ping(ctx); err != nil {
+		return fmt.Errorf("connecting to the database: %w", err)
+	}
+	if err := b.store.Migrate(ctx); err != nil {
+		return err
+	}
+	check := b.ring.Box(seal.SecretCheck)
+	instance, err := b.store.Instance(ctx)
+	if errors.Is(err, store.ErrNotFound) {
+		err = b.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+			return tx.CreateInstance(ctx, rootName, check.Seal(nil, ""))
+		})
+		if err == nil || errors.Is(err, store.ErrConflict) {
+			instance, err = b.store.Instance(ctx)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if _, err := check.Open(instance.SealedCheck, ""); err != nil {
+		return errWrongSecret
+	}
+	if err := b.reseal(ctx, check); err != nil {
+		return err
+	}
+	if err := b.keys.Load(ctx); err != nil {
+		return err
+	}
+	if err := b.keys.Ensure(ctx, token.ES256); err != nil {
+		return err
+	}
+	b.instance.Store(&instance)
+	return nil
+}
+
+// reseal moves what lasts under the first secret. Cookies and queued mail move
+// or go by themselves.
+func (b *Backend) reseal(ctx context.Context, check *seal.Box) error {
+	if len(b.storage.Secrets) < 2 {
+		return nil
+	}
+	return b.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if _, err := tx.LockInstance(ctx); err != nil {
+			return err
+		}
+		if err := b.keys.Reseal(ctx, tx); err != nil {
+			return err
+		}
+		return tx.SetSealedCheck(ctx, check.Seal(nil, ""))
+	})
+}
+
+// serve makes a provider the current one, and starts the background work with
+// the first. A database that is merely down is no error: the work keeps trying.
+func (b *Backend) serve(ctx context.Context, p *Provider) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	first := b.stop == nil
+	var err error
+	if first || b.reachable.Load() { // a reload must not wait for a database known to be down
+		err = p.prepare(ctx)
+	}
+	if first && err == nil {
+		err = b.catchUp(ctx)
+	}
+	if err != nil && !store.Unreachable(err) {
+		return err
+	}
+	b.providers = append(b.providers, p)
+	if first {
+		b.reachable.Store(err == nil)
+		ctx, b.stop = context.WithCancel(context.WithoutCancel(ctx))
+		b.running.Go(func() { b.follow(ctx) })
+		b.running.Go(func() { b.work(ctx) })
+	}
+	return nil
+}
+
+// retire takes a provider out, unless it is the last: the background work needs
+// one until Close.
+func (b *Backend) retire(p *Provider) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p.retired = true
+	if slices.ContainsFunc(b.providers, func(p *Provider) bool { return !p.retired }) {
+		b.providers = slices.DeleteFunc(b.providers, func(p *Provider) bool { return p.retired })
+	}
+}
+
+func (b *Backend) current() *Provider {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.providers[len(b.providers)-1]
+}

@@ -1,0 +1,152 @@
+package idp
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/option"
+)
+
+// cliID is the built-in client of the huudis command.
+const cliID = "huudis-cli"
+
+// Client is an OIDC client of the operator's.
+type Client struct {
+	ID                     string
+	Name                   string
+	Secret                 string
+	RedirectURIs           []string
+	Grants                 []string
+	Scopes                 []string
+	Consent                bool
+	AccessTokenTTL         time.Duration
+	PostLogoutRedirectURIs []string
+	BackchannelLogoutURI   string
+	PKCEOptional           bool
+	IDTokenAlg             string
+}
+
+// Gate is the client that a gate registers for itself. Gates of one product
+// share it.
+type Gate struct {
+	Product        string
+	RedirectURIs   []string
+	AccessTokenTTL time.Duration
+}
+
+var (
+	clientID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
+	// scopeToken is from RFC 6749 section 3.3.
+	scopeToken = regexp.MustCompile(`^[\x21\x23-\x5b\x5d-\x7e]{1,128}$`)
+)
+
+func (s *settings) firstParty(id, name string, grants ...string) client.Client {
+	return client.Client{
+		Client:     store.Client{ID: id, Name: name, Grants: grants, Scopes: client.BasicScopes()},
+		FirstParty: true, IDTokenAlg: token.ES256, AccessTokenTTL: s.accessTTL,
+	}
+}
+
+func (s *settings) builtInCLI() client.Client {
+	c := s.firstParty(cliID, "Huudis CLI", client.GrantDevice, client.GrantRefresh)
+	c.Scopes = append(c.Scopes, client.ScopeAdmin)
+	return c
+}
+
+func (s *settings) addGate(g Gate) error {
+	c := s.firstParty(g.Product, strings.ToUpper(g.Product[:1])+g.Product[1:], client.GrantCode, client.GrantRefresh)
+	c.Gate, c.AccessTokenTTL = true, cmp.Or(g.AccessTokenTTL, s.accessTTL)
+	other, taken := s.clients[g.Product]
+	switch {
+	case taken && !other.Gate:
+		return errors.New("a client has the same name; a gate registers its own client, so remove or rename that one")
+	case taken && other.AccessTokenTTL != c.AccessTokenTTL:
+		return errors.New("its gates differ in access_token_ttl; give them all the same")
+	}
+	c.RedirectURIs = slices.Concat(other.RedirectURIs, g.RedirectURIs)
+	s.clients[g.Product] = c
+	return nil
+}
+
+// parseClient returns an *option.Error.
+func (s *settings) parseClient(d Client) (client.Client, error) {
+	name, err := directory.CleanName(d.Name)
+	c := s.firstParty(d.ID, cmp.Or(name, d.ID), client.GrantCode, client.GrantRefresh)
+	c.RedirectURIs, c.PostLogoutRedirectURIs, c.BackchannelLogoutURI = d.RedirectURIs, d.PostLogoutRedirectURIs, d.BackchannelLogoutURI
+	c.AskConsent, c.PKCEOptional = d.Consent, d.PKCEOptional
+	c.AccessTokenTTL = cmp.Or(d.AccessTokenTTL, s.accessTTL)
+	c.IDTokenAlg = cmp.Or(token.Algorithm(d.IDTokenAlg), token.ES256)
+	if d.Secret != "" {
+		c.SecretHash = ident.Hash(d.Secret)
+	}
+	if len(d.Grants) > 0 {
+		c.Grants = d.Grants
+	}
+	if len(d.Scopes) > 0 {
+		c.Scopes = d.Scopes
+	}
+	if !clientID.MatchString(d.ID) || client.Registered(d.ID) {
+		return c, &option.Error{Err: errors.New("an id is up to 64 letters, digits, dots, dashes and underscores, and not of the form oc_<ULID>")}
+	}
+	return c, cmp.Or(
+		option.Wrap("name", "", err),
+		option.AtLeast("access_token_ttl", d.AccessTokenTTL, minTokenTTL),
+		checkRights(&c),
+		checkURIs(&c),
+	)
+}
+
+func checkRights(c *client.Client) error {
+	for _, grant := range c.Grants {
+		if grant != client.GrantCode && grant != client.GrantRefresh && grant != client.GrantDevice {
+			return option.Wrap("grants", grant, fmt.Errorf("%q is not a grant; use authorization_code, refresh_token or device_code", grant))
+		}
+	}
+	for _, scope := range c.Scopes {
+		if !scopeToken.MatchString(scope) {
+			return option.Wrap("scopes", scope, fmt.Errorf("%q is not a scope; use up to 128 ASCII characters with no space or quote", scope))
+		}
+	}
+	switch {
+	case !c.Allows(client.GrantCode) && !c.Allows(client.GrantDevice):
+		return option.Errorf("grants", "with these the client could never get a token; add authorization_code or device_code")
+	case c.IDTokenAlg != token.ES256 && c.IDTokenAlg != token.RS256:
+		return option.Errorf("id_token_alg", "%q is not offered; use ES256 or RS256", c.IDTokenAlg)
+	case c.Public() && c.IDTokenAlg == token.RS256:
+		return option.Errorf("id_token_alg", "RS256 is for confidential clients; add a secret, or remove this line")
+	case c.Public() && c.PKCEOptional:
+		return option.Errorf("pkce", "a public client has nothing but PKCE to protect its codes; add a secret, or remove this line")
+	}
+	return nil
+}
+
+func checkURIs(c *client.Client) error {
+	if c.Allows(client.GrantCode) && len(c.RedirectURIs) == 0 {
+		return option.Errorf("redirect_uri", "the authorization_code grant needs one; add it, or set: grants device_code refresh_token")
+	}
+	var errs []error
+	for _, uri := range c.RedirectURIs {
+		errs = append(errs, option.Wrap("redirect_uri", uri, client.CheckRedirectURI(uri)))
+	}
+	for _, uri := range c.PostLogoutRedirectURIs {
+		errs = append(errs, option.Wrap("post_logout_redirect_uri", uri, client.CheckRedirectURI(uri)))
+	}
+	if c.BackchannelLogoutURI != "" {
+		u, err := url.Parse(c.BackchannelLogoutURI)
+		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "" {
+			errs = append(errs, option.Errorf("backchannel_logout_uri", "write it like https://app.example.com/logout, with no fragment"))
+		}
+	}
+	return cmp.Or(errs...)
+}

@@ -1,0 +1,168 @@
+package idp
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	netmail "net/mail"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/egress"
+	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/internal/emailaddr"
+	"github.com/huudis/huudis/internal/option"
+	"github.com/huudis/huudis/internal/weburl"
+)
+
+const (
+	defaultAccessTTL  = 6 * time.Hour
+	defaultRefreshTTL = 30 * 24 * time.Hour
+	defaultGrace      = time.Minute
+	minTokenTTL       = 2 * time.Second
+	// maxIssuerLength is part of what keeps a gate's cookie under 4 KB.
+	maxIssuerLength = 100
+)
+
+// Config is what a reload may change. Zero values are the defaults, and
+// docs/configuration.md describes each option.
+type Config struct {
+	Issuer          string
+	Name            string
+	Owner           string
+	SignUp          string
+	SMTP            string
+	MailFrom        string
+	AccessTokenTTL  time.Duration
+	RefreshTokenTTL time.Duration
+	RefreshGrace    time.Duration
+	NoRateLimits    bool
+	AllowEgress     []string
+	Clients         []Client
+	Gates           []Gate
+}
+
+// Validate touches no file and no server.
+func (c Config) Validate() error {
+	_, err := c.parse()
+	return err
+}
+
+// settings is a Config that has been checked, with its defaults filled in.
+type settings struct {
+	issuer                       weburl.Origin
+	name                         string
+	owner                        emailaddr.Address
+	mode                         directory.Mode
+	smtp                         *mail.SMTP
+	from                         netmail.Address
+	accessTTL, refreshTTL, grace time.Duration
+	egress                       egress.Guard
+	clients                      map[string]client.Client
+}
+
+func (c Config) parse() (*settings, error) {
+	s := &settings{
+		mode:       directory.Mode(cmp.Or(c.SignUp, string(directory.Invite))),
+		accessTTL:  cmp.Or(c.AccessTokenTTL, defaultAccessTTL),
+		refreshTTL: cmp.Or(c.RefreshTokenTTL, defaultRefreshTTL),
+		grace:      cmp.Or(c.RefreshGrace, defaultGrace),
+	}
+	for _, step := range []func(Config) error{s.parseIdentity, s.parseTimes, s.parseMail, s.parseEgress, s.parseClients} {
+		if err := step(c); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+func (s *settings) parseIdentity(c Config) (err error) {
+	if c.Issuer == "" {
+		return option.Errorf("issuer", "it is required; add the provider's address, like: issuer https://id.example.com")
+	}
+	if s.issuer, err = weburl.ParseOrigin(c.Issuer); err != nil {
+		return option.Wrap("issuer", "", err)
+	}
+	if !s.issuer.HTTPS() && !s.issuer.Loopback() {
+		return option.Errorf("issuer", "%s would take passwords unencrypted; use https, or localhost to try things out", s.issuer)
+	}
+	if len(s.issuer.String()) > maxIssuerLength {
+		return option.Errorf("issuer", "it has at most %d characters; use a shorter host name", maxIssuerLength)
+	}
+	if s.name, err = directory.CleanName(c.Name); err != nil {
+		return option.Wrap("name", "", err)
+	}
+	s.name = cmp.Or(s.name, "Huudis")
+	if c.Owner != "" {
+		if s.owner, err = emailaddr.Parse(c.Owner); err != nil {
+			return option.Wrap("owner", "", err)
+		}
+	}
+	if s.mode != directory.Open && s.mode != directory.Invite && s.mode != directory.Closed {
+		return option.Errorf("signup", "%q is not a mode; use open, invite or closed", c.SignUp)
+	}
+	return nil
+}
+
+func (s *settings) parseTimes(c Config) error {
+	return cmp.Or(
+		option.AtLeast("access_token_ttl", c.AccessTokenTTL, minTokenTTL),
+		option.AtLeast("refresh_token_ttl", c.RefreshTokenTTL, minTokenTTL),
+		option.AtLeast("refresh_grace", c.RefreshGrace, time.Millisecond),
+	)
+}
+
+func (s *settings) parseMail(c Config) (err error) {
+	s.from = netmail.Address{Name: s.name, Address: "no-reply@" + strings.ReplaceAll(s.issuer.Hostname(), ":", "-")}
+	if c.SMTP != "" {
+		if s.smtp, err = mail.ParseSMTP(c.SMTP); err != nil {
+			return option.Wrap("smtp", "", err)
+		}
+	}
+	if c.MailFrom != "" {
+		from, err := netmail.ParseAddress(c.MailFrom)
+		if err != nil {
+			return &option.Error{Block: "smtp", Name: "from", Err: fmt.Errorf("%q is not an address; write it like id@example.com", c.MailFrom)}
+		}
+		s.from = netmail.Address{Name: cmp.Or(from.Name, s.name), Address: from.Address}
+	}
+	return nil
+}
+
+func (s *settings) parseEgress(c Config) error {
+	for _, text := range c.AllowEgress {
+		prefix, err := netip.ParsePrefix(text)
+		if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
+			prefix, err = addr.Prefix(addr.BitLen())
+		}
+		if err != nil {
+			return option.Wrap("allow_egress", text, fmt.Errorf("%q is not an address or a range; write it like 10.0.0.0/8", text))
+		}
+		s.egress = append(s.egress, prefix)
+	}
+	return nil
+}
+
+func (s *settings) parseClients(c Config) error {
+	s.clients = map[string]client.Client{cliID: s.builtInCLI()}
+	for _, declared := range c.Clients {
+		parsed, err := s.parseClient(declared)
+		if _, taken := s.clients[declared.ID]; taken && err == nil {
+			err = &option.Error{Err: errors.New("the id is taken; give each client its own")}
+		}
+		if mistake, ok := errors.AsType[*option.Error](err); ok {
+			mistake.Block = "client " + declared.ID
+			return mistake
+		}
+		s.clients[declared.ID] = parsed
+	}
+	for _, gate := range c.Gates {
+		if err := s.addGate(gate); err != nil {
+			return fmt.Errorf("huudis_gate %s: %w", gate.Product, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,179 @@
+// Package browser is what the provider's pages share: the login cookie, the
+// guard against cross-site forms, and the answer to a failure. It imports
+// signin.
+package browser
+
+import (
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/page"
+	"github.com/huudis/huudis/internal/params"
+	"github.com/huudis/huudis/internal/weburl"
+)
+
+// maxCookies bounds the look-ups that cookies of one name can cause.
+const maxCookies = 4
+
+// Site is the provider as browsers see it.
+type Site struct {
+	Origin weburl.Origin
+	Brand  page.Brand
+	SignIn *signin.Service
+	Log    *slog.Logger
+}
+
+// Visit is one request for a page.
+type Visit struct {
+	W http.ResponseWriter
+	R *http.Request
+	// Params are the body's for a POST, and otherwise the query's.
+	Params url.Values
+	Peer   contract.Peer
+	// Login is nil if the browser is not signed in.
+	Login *store.Login
+
+	site   *Site
+	secret string
+}
+
+// Handler answers a visit. An error that it returns means that the store
+// failed, or is a *throttle.Error.
+type Handler func(*Visit) error
+
+// Page serves a handler whose POST must come from one of our own pages.
+func (s *Site) Page(h Handler) http.Handler {
+	guard := http.NewCrossOriginProtection()
+	if err := guard.AddTrustedOrigin(s.Origin.String()); err != nil {
+		panic(err) // an Origin is always well formed
+	}
+	guard.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		page.Message{
+			Title: "That form came from another site",
+			Text:  "Nothing was changed. To go on, open the page here and try again.",
+			Link:  "/login", LinkText: "Go to sign-in",
+		}.Render(w, http.StatusForbidden, s.Brand)
+	}))
+	return guard.Handler(s.OpenPage(h))
+}
+
+// OpenPage serves a handler that other sites may POST to.
+func (s *Site) OpenPage(h Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		v := &Visit{W: w, R: r, Peer: params.Peer(r, r.RemoteAddr), site: s}
+		var err error
+		if v.Params, err = params.Of(r); err != nil {
+			v.Say(params.Status(err), page.Message{Title: "That request cannot be read", Text: page.Sentence(err.Error())})
+			return
+		}
+		if v.Login, v.secret, err = s.SignIn.Current(r.Context(), v.Cookies(contract.LoginCookie)); err == nil {
+			err = h(v)
+		}
+		if status := v.Throttled(err); status != 0 {
+			v.Say(status, page.Message{Title: "Too many attempts", Text: page.Sentence(err.Error())})
+		} else if err != nil {
+			s.LogFailure(r, err)
+			page.Unavailable(w, s.Brand)
+		}
+	})
+}
+
+// LogFailure notes why a request got a 503. It leaves out the query, where
+// codes and links travel.
+func (s *Site) LogFailure(r *http.Request, err error) {
+	if r.Context().Err() == nil {
+		s.Log.Error("a request could not be served", "path", r.URL.Path, "error", err)
+	}
+}
+
+// Throttled prepares the answer to a *throttle.Error and returns its status. For
+// any other error it returns zero.
+func (v *Visit) Throttled(err error) int {
+	limit, ok := errors.AsType[*throttle.Error](err)
+	if !ok {
+		return 0
+	}
+	v.W.Header().Set("Retry-After", limit.RetryAfter())
+	return http.StatusTooManyRequests
+}
+
+// Say shows a message.
+func (v *Visit) Say(status int, m page.Message) { m.Render(v.W, status, v.site.Brand) }
+
+// Redirect sends the browser on.
+func (v *Visit) Redirect(location string) { page.Redirect(v.W, v.R, location) }
+
+// ReturnTo is the request's return_to if it is a place on the provider.
+func (v *Visit) ReturnTo() string {
+	path, _ := v.site.Origin.ReturnPath(v.Params.Get("return_to"))
+	return path
+}
+
+// WithQuery adds to a path those of the name-value pairs whose value is set.
+func WithQuery(path string, pairs ...string) string {
+	query := url.Values{}
+	for i := 0; i < len(pairs); i += 2 {
+		if pairs[i+1] != "" {
+			query.Set(pairs[i], pairs[i+1])
+		}
+	}
+	if len(query) == 0 {
+		return path
+	}
+	return path + "?" + query.Encode()
+}
+
+// Cookies returns the values that the browser sent for one of our cookies.
+func (v *Visit) Cookies(name string) []string {
+	var values []string
+	for _, c := range v.R.CookiesNamed(v.site.Origin.HostCookie(name)) {
+		if len(values) < maxCookies {
+			values = append(values, c.Value)
+		}
+	}
+	return values
+}
+
+// SetCookie sets one of our cookies, or with an empty value removes it.
+func (v *Visit) SetCookie(name, value string, ttl time.Duration) {
+	http.SetCookie(v.W, v.site.Origin.Cookie(v.site.Origin.HostCookie(name), value, ttl))
+}
+
+// KeepLogin renews the login cookie, as the login itself has just been.
+func (v *Visit) KeepLogin() { v.SetCookie(contract.LoginCookie, v.secret, v.site.SignIn.TTL) }
+
+// Begin signs the browser in as the user and sends it on its way.
+func (v *Visit) Begin(user store.User, returnTo string) (err error) {
+	if v.secret, err = v.site.SignIn.Begin(v.R.Context(), user, v.Login, v.Peer); err != nil {
+		return err
+	}
+	v.KeepLogin()
+	v.Redirect(WithQuery("/continue", "return_to", returnTo))
+	return nil
+}
+
+// End ends the browser's login, if it has one, and the sessions made from it.
+func (v *Visit) End() error {
+	if v.Login == nil {
+		return nil
+	}
+	if err := v.site.SignIn.SignOut.Login(v.R.Context(), *v.Login, store.ReasonSignOut, v.Peer); err != nil {
+		return err
+	}
+	v.SetCookie(contract.LoginCookie, "", 0)
+	return nil
+}
+
+// SaySignedOut shows the page that follows End.
+func (v *Visit) SaySignedOut() {
+	v.Say(http.StatusOK, page.Message{
+		Title: "You are signed out", Text: "You are signed out of all products in this browser.", Link: "/login", LinkText: "Sign in again",
+	})
+}

@@ -1,0 +1,29 @@
+package browser
+
+import "github.com/huudis/huudis/idp/internal/client"
+
+// Permission is a scope in words that a user can judge.
+type Permission struct {
+	Scope string
+	Text  string
+}
+
+var meanings = map[string]string{
+	client.ScopeOpenID:  "Know who you are",
+	client.ScopeProfile: "See your name",
+	client.ScopeEmail:   "See your email address",
+	client.ScopeOffline: "Keep access while you are away",
+	client.ScopeAdmin:   "Manage your account and workspaces",
+}
+
+// Permissions puts scopes into words.
+func Permissions(scopes []string) []Permission {
+	list := make([]Permission, len(scopes))
+	for i, scope := range scopes {
+		list[i] = Permission{Scope: scope, Text: meanings[scope]}
+		if list[i].Text == "" {
+			list[i].Text = "Use a permission of its own"
+		}
+	}
+	return list
+}

@@ -1,0 +1,112 @@
+// Package client knows the OIDC clients, those of the configuration and those
+// that workspaces register, and what each may do. It imports store and token.
+package client
+
+import (
+	"context"
+	"crypto/subtle"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// The grants, as the configuration and the database name them.
+const (
+	GrantCode    = "authorization_code"
+	GrantRefresh = "refresh_token"
+	GrantDevice  = "device_code"
+)
+
+// The scopes with a meaning to the provider.
+const (
+	ScopeOpenID  = "openid"
+	ScopeProfile = "profile"
+	ScopeEmail   = "email"
+	ScopeOffline = "offline_access"
+	ScopeAdmin   = "huudis:admin"
+)
+
+// BasicScopes is what a request that names no scope asks for.
+func BasicScopes() store.Words { return store.Words{ScopeOpenID, ScopeProfile, ScopeEmail} }
+
+// Client is a client with all that governs its tokens.
+type Client struct {
+	store.Client
+	// FirstParty clients are the operator's: those of the configuration.
+	FirstParty bool
+	// Gate marks the client of a gate. It is used in-process only: nobody can
+	// authenticate as it over HTTP.
+	Gate           bool
+	AskConsent     bool
+	PKCEOptional   bool
+	IDTokenAlg     token.Algorithm
+	AccessTokenTTL time.Duration
+}
+
+// Public reports whether the client has no secret to authenticate with.
+func (c *Client) Public() bool { return c.SecretHash == nil && !c.Gate }
+
+// Authenticates reports whether the secret is the client's. A public client's
+// is the empty one.
+func (c *Client) Authenticates(secret string) bool {
+	if c.Public() {
+		return secret == ""
+	}
+	return subtle.ConstantTimeCompare(c.SecretHash, ident.Hash(secret)) == 1
+}
+
+// Allows reports whether the client may use a grant.
+func (c *Client) Allows(grant string) bool { return slices.Contains(c.Grants, grant) }
+
+// Permitted keeps, once each, the scopes that the client may have.
+func (c *Client) Permitted(scopes []string) store.Words {
+	var kept store.Words
+	for _, s := range scopes {
+		allowed := s == ScopeOffline && c.Allows(GrantRefresh) || slices.Contains(c.Scopes, s)
+		if allowed && (s != ScopeAdmin || c.FirstParty) && !slices.Contains(kept, s) {
+			kept = append(kept, s)
+		}
+	}
+	return kept
+}
+
+// Registry finds clients.
+type Registry struct {
+	Store *store.Store
+	// Declared are the clients of the configuration.
+	Declared map[string]Client
+	// RootWorkspace returns the id of the workspace that owns them.
+	RootWorkspace  func() string
+	AccessTokenTTL time.Duration
+}
+
+// Find returns store.ErrNotFound for an unknown id.
+func (r *Registry) Find(ctx context.Context, id string) (*Client, error) {
+	return r.FindIn(ctx, &r.Store.Reader, id)
+}
+
+// FindIn is Find inside a transaction.
+func (r *Registry) FindIn(ctx context.Context, db *store.Reader, id string) (*Client, error) {
+	if c, ok := r.Declared[id]; ok {
+		c.WorkspaceID = r.RootWorkspace()
+		return &c, nil
+	}
+	if !Registered(id) {
+		return nil, store.ErrNotFound
+	}
+	row, err := db.Client(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{Client: row, AskConsent: true, IDTokenAlg: token.ES256, AccessTokenTTL: r.AccessTokenTTL}, nil
+}
+
+// Registered reports whether an id has the form of a workspace's client.
+func Registered(id string) bool {
+	ulid, ok := strings.CutPrefix(id, string(ident.Client))
+	return ok && len(ulid) == 26 && strings.Trim(ulid, "0123456789ABCDEFGHJKMNPQRSTVWXYZ") == ""
+}

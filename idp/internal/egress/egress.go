@@ -1,0 +1,76 @@
+// Package egress makes the HTTP client for URLs that a workspace supplies, which
+// must not be a way into the operator's network. It imports nothing else of
+// this module.
+package egress
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"slices"
+	"syscall"
+	"time"
+)
+
+const timeout = 10 * time.Second
+
+// reserved are the ranges of IANA's special-purpose registries that are not
+// globally reachable and that netip has no method for, and the ranges that
+// tunnel to an IPv4 address.
+var reserved = []netip.Prefix{
+	netip.MustParsePrefix("0.0.0.0/8"),
+	netip.MustParsePrefix("100.64.0.0/10"),
+	netip.MustParsePrefix("192.0.0.0/24"),
+	netip.MustParsePrefix("192.0.2.0/24"),
+	netip.MustParsePrefix("192.88.99.0/24"),
+	netip.MustParsePrefix("198.18.0.0/15"),
+	netip.MustParsePrefix("198.51.100.0/24"),
+	netip.MustParsePrefix("203.0.113.0/24"),
+	netip.MustParsePrefix("240.0.0.0/4"),
+	netip.MustParsePrefix("2001::/23"),
+	netip.MustParsePrefix("2001:db8::/32"),
+	netip.MustParsePrefix("2002::/16"),
+	netip.MustParsePrefix("3fff::/20"),
+}
+
+var (
+	globalIPv6 = netip.MustParsePrefix("2000::/3")
+	nat64      = netip.MustParsePrefix("64:ff9b::/96")
+)
+
+// Guard is the ranges that the operator allows beside the public internet.
+type Guard []netip.Prefix
+
+// Permits reports whether an address may be dialled.
+func (g Guard) Permits(addr netip.Addr) bool {
+	addr = addr.WithZone("").Unmap()
+	if nat64.Contains(addr) {
+		addr = netip.AddrFrom4([4]byte(addr.AsSlice()[12:]))
+	}
+	holds := func(p netip.Prefix) bool { return p.Contains(addr) }
+	if slices.ContainsFunc(g, holds) {
+		return true
+	}
+	return addr.IsGlobalUnicast() && !addr.IsPrivate() && (addr.Is4() || globalIPv6.Contains(addr)) &&
+		!slices.ContainsFunc(reserved, holds)
+}
+
+// Client checks each address as it is dialled, so DNS cannot answer one thing
+// to the check and another to the connection. It follows no redirect and uses
+// no proxy.
+func (g Guard) Client() *http.Client {
+	dialer := &net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
+		target, err := netip.ParseAddrPort(address)
+		if err != nil || !g.Permits(target.Addr()) {
+			return fmt.Errorf("%s is not a public address; list it in allow_egress to permit it", address)
+		}
+		return nil
+	}}
+	return &http.Client{
+		Timeout: timeout,
+		// With no idle connections, a reload that narrows the guard holds at once.
+		Transport:     &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}

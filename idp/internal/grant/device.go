@@ -1,0 +1,206 @@
+package grant
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// The device flow's times, in seconds (RFC 8628 sections 3.2 and 3.5).
+const (
+	DeviceTTL    = 600
+	PollInterval = 5
+)
+
+// pollSlack lets a punctual client through when the network delayed its last poll.
+const pollSlack = 500 * time.Millisecond
+
+// ErrUserCode means that no request is waiting under the typed code.
+var ErrUserCode = errors.New("that code is wrong, has expired or was already used. Check it, or start again on your device")
+
+var errDeviceCode = invalidGrant("the device code is unknown or was already used")
+
+// UserCode is a code in its one spelling, such as A3F7-9C2D.
+type UserCode string
+
+// ParseUserCode takes any case, with or without dashes and spaces, and reads
+// the letters that look like digits as those (RFC 8628 section 6.1).
+func ParseUserCode(typed string) (UserCode, bool) {
+	digits := strings.Map(func(r rune) rune {
+		switch r = unicode.ToUpper(r); {
+		case unicode.IsSpace(r) || unicode.Is(unicode.Dash, r):
+			return -1
+		case r == 'O':
+			return '0'
+		case r == 'I' || r == 'L':
+			return '1'
+		}
+		return r
+	}, typed)
+	if len(digits) != 8 || strings.Trim(digits, "0123456789ABCDEF") != "" {
+		return "", false
+	}
+	return UserCode(digits[:4] + "-" + digits[4:]), true
+}
+
+// StartDevice opens a request, and returns the device's secret and the user's code.
+func (s *Service) StartDevice(ctx context.Context, c Caller, requested []string) (string, UserCode, error) {
+	if err := Require(c.Client, client.GrantDevice); err != nil {
+		return "", "", err
+	}
+	scope, err := Scope(c.Client, requested)
+	if err != nil {
+		return "", "", err
+	}
+	if err := s.Limiter.Take(ctx, throttle.DeviceRequestsFrom(c.Peer.IP)); err != nil {
+		return "", "", err
+	}
+	secret := ident.Secret(ident.DeviceCode)
+	var code UserCode
+	err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		for {
+			var b [4]byte
+			rand.Read(b[:])
+			code = UserCode(fmt.Sprintf("%X-%X", b[:2], b[2:]))
+			err := tx.CreateDeviceCode(ctx, store.DeviceCode{
+				Hash: ident.Hash(secret), UserCodeHash: ident.Hash(string(code)), ClientID: c.ID, Scope: scope,
+				Interval: PollInterval, ExpiresAt: tx.Now().Add(DeviceTTL * time.Second),
+			})
+			if !errors.Is(err, store.ErrConflict) {
+				return err
+			}
+		}
+	})
+	return secret, code, err
+}
+
+// DeviceRequest is a request that a signed-in user has found by its code.
+type DeviceRequest struct {
+	Client   *client.Client
+	Scope    store.Words
+	UserCode UserCode
+	hash     []byte
+	login    store.Login
+}
+
+// FindDevice looks a typed code up. A miss is ErrUserCode, and counts as a guess.
+func (s *Service) FindDevice(ctx context.Context, login store.Login, typed string, peer contract.Peer) (DeviceRequest, error) {
+	limits := []throttle.Limit{throttle.UserCodes(login.User.ID), throttle.UserCodesFrom(peer.IP)}
+	if err := s.Limiter.Take(ctx, limits...); err != nil {
+		return DeviceRequest{}, err
+	}
+	code, ok := ParseUserCode(typed)
+	if !ok {
+		return DeviceRequest{}, ErrUserCode
+	}
+	row, err := s.Store.PendingDeviceCode(ctx, ident.Hash(string(code)))
+	request := DeviceRequest{Scope: row.Scope, UserCode: code, hash: row.Hash, login: login}
+	if err == nil {
+		request.Client, err = s.Clients.Find(ctx, row.ClientID)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		return DeviceRequest{}, ErrUserCode
+	}
+	s.Limiter.Refund(ctx, limits...)
+	return request, err
+}
+
+// AnswerDevice records the user's decision, or returns ErrUserCode.
+func (s *Service) AnswerDevice(ctx context.Context, r DeviceRequest, approve bool, peer contract.Peer) error {
+	status, outcome := store.DeviceDenied, store.Denied
+	if approve {
+		status, outcome = store.DeviceApproved, store.Success
+	}
+	userID := r.login.User.ID
+	err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if _, err := tx.LockUser(ctx, userID); err != nil {
+			return err
+		}
+		if err := tx.UseLogin(ctx, r.login.ID, tx.Now().Add(s.RefreshTTL)); err != nil {
+			return err
+		}
+		if err := tx.AnswerDeviceCode(ctx, r.hash, status, r.login.ID); err != nil {
+			return err
+		}
+		if approve {
+			if err := consent(ctx, tx, userID, r.Client, r.Scope, peer); err != nil {
+				return err
+			}
+		}
+		return tx.Audit(ctx, store.Event{
+			WorkspaceID: r.Client.WorkspaceID, Type: store.DeviceAnswered, Outcome: outcome, ActorID: userID, Peer: peer,
+			Metadata: store.Metadata{UserID: userID, ClientID: r.Client.ID, Scope: r.Scope.String()},
+		})
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		return ErrUserCode
+	}
+	return err
+}
+
+// PollDevice answers a device that asks for its tokens (RFC 8628 section 3.5).
+func (s *Service) PollDevice(ctx context.Context, c Caller, secret string) (Issued, error) {
+	if err := Require(c.Client, client.GrantDevice); err != nil {
+		return Issued{}, err
+	}
+	row, err := s.Store.DeviceCode(ctx, ident.Hash(secret))
+	switch {
+	case errors.Is(err, store.ErrNotFound) || err == nil && row.ClientID != c.ID:
+		return Issued{}, errDeviceCode
+	case err != nil:
+		return Issued{}, err
+	case !s.Store.Now().Before(row.ExpiresAt):
+		return Issued{}, &Error{"expired_token", "the code was not approved within 10 minutes; start again"}
+	case row.Status == store.DeviceDenied:
+		return Issued{}, &Error{"access_denied", "the user denied the request"}
+	case row.Status == store.DevicePending:
+		return Issued{}, s.keepWaiting(ctx, row)
+	}
+
+	var issued Issued
+	err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		login, err := tx.Login(ctx, row.LoginID)
+		if err != nil {
+			return err
+		}
+		user, err := tx.LockUser(ctx, login.User.ID)
+		if err != nil {
+			return err
+		}
+		if err := tx.SpendDeviceCode(ctx, row.Hash); err != nil {
+			return err
+		}
+		session := newSession(c, login, row.Scope)
+		session.Device, session.Peer = true, c.Peer
+		issued, err = s.open(ctx, tx, c, user, session, "")
+		return err
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		return Issued{}, errDeviceCode
+	}
+	return issued, err
+}
+
+func (s *Service) keepWaiting(ctx context.Context, row store.DeviceCode) error {
+	answer := &Error{"authorization_pending", "the user has not answered yet"}
+	if s.Store.Now().Sub(row.PolledAt) < time.Duration(row.Interval)*time.Second-pollSlack {
+		row.Interval += PollInterval
+		answer = &Error{"slow_down", fmt.Sprintf("wait %d seconds between polls", row.Interval)}
+	}
+	if err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		return tx.NoteDevicePoll(ctx, row.Hash, row.Interval)
+	}); err != nil {
+		return err
+	}
+	return answer
+}

@@ -1,0 +1,168 @@
+// Package grant issues tokens: a file for each grant, and one path through
+// which they all pass. It knows no HTTP, and serves the token endpoint and the
+// in-process gates alike. It imports store, client, token and signout.
+package grant
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/metrics"
+	"github.com/huudis/huudis/internal/seal"
+)
+
+// ACRSingleFactor is the acr of a sign-in with one factor.
+const ACRSingleFactor = "urn:huudis:acr:1fa"
+
+// Service issues tokens.
+type Service struct {
+	Store        *store.Store
+	Clients      *client.Registry
+	Signer       token.Signer
+	SignOut      *signout.Service
+	Limiter      *throttle.Limiter
+	Successors   *seal.Box
+	RefreshTTL   time.Duration
+	RefreshGrace time.Duration
+	Metrics      *metrics.Set
+}
+
+// Caller is an authenticated client.
+type Caller struct {
+	*client.Client
+	Peer contract.Peer
+	// Pack is set for a gate.
+	Pack contract.Pack
+}
+
+// Issued is the answer of the token endpoint (RFC 6749 section 5.1).
+type Issued struct {
+	AccessToken  string `json:"access_token"`
+	IDToken      string `json:"id_token,omitempty"`
+	RefreshToken string `json:"refresh_token,omitempty"`
+	TokenType    string `json:"token_type"`
+	ExpiresIn    int64  `json:"expires_in"`
+	Scope        string `json:"scope"`
+	// Cookie is all that a gate gets.
+	Cookie string `json:"-"`
+}
+
+func (i Issued) refreshHash() []byte {
+	if i.RefreshToken == "" {
+		return nil
+	}
+	return ident.Hash(i.RefreshToken)
+}
+
+// newSession is the session that a login would have with the caller.
+func newSession(c Caller, login store.Login, scope store.Words) store.Session {
+	return store.Session{
+		ID: ident.New(ident.Session), UserID: login.User.ID, LoginID: login.ID, ClientID: c.ID, WorkspaceID: c.WorkspaceID,
+		Scope: scope, Proof: login.Proof, Peer: login.Peer,
+	}
+}
+
+// open stores a new session and returns its first tokens. Hold the user's lock.
+func (s *Service) open(ctx context.Context, tx *store.Tx, c Caller, user store.User, session store.Session, nonce string) (Issued, error) {
+	issued, err := s.mint(c, user, &session, session.Scope, nonce)
+	if err != nil {
+		return Issued{}, err
+	}
+	if err := tx.CreateSession(ctx, session, issued.refreshHash()); err != nil {
+		return Issued{}, err
+	}
+	return issued, tx.Audit(ctx, store.Event{
+		WorkspaceID: c.WorkspaceID, Type: store.SessionCreated, ActorID: user.ID, Peer: c.Peer,
+		Metadata: store.Metadata{UserID: user.ID, ClientID: c.ID, SessionID: session.ID, LoginID: session.LoginID, Scope: issued.Scope},
+	})
+}
+
+// mint makes the tokens of the session's generation, and fills in the rest of
+// its head. Every grant ends here, so the checks here hold for all of them.
+func (s *Service) mint(c Caller, user store.User, session *store.Session, scope store.Words, nonce string) (Issued, error) {
+	if !user.Active() {
+		return Issued{}, errUserInactive
+	}
+	scope = c.Permitted(scope) // the client may have lost a scope since
+	now := s.Store.Now()
+	expiry := now.Add(c.AccessTokenTTL)
+	claims := contract.Claims{
+		Subject: user.ID, Audience: c.ID, ClientID: c.ID, IssuedAt: now.Unix(), ExpiresAt: expiry.Unix(), ID: rand.Text(),
+		Scope: scope.String(), LoginID: session.LoginID, SessionID: session.ID, AccountID: user.AccountID,
+		IdentityID: user.ID, IdentityType: "user", MFAVerified: session.MFA, AMR: session.AMR, Profile: Profile(user, scope),
+	}
+	if c.Gate && c.AccessTokenTTL < time.Minute {
+		claims.ExpiresAt++ // cutting to whole seconds could halve so short a life
+	}
+	issued := Issued{TokenType: "Bearer", ExpiresIn: int64(c.AccessTokenTTL / time.Second), Scope: claims.Scope}
+	var err error
+	if issued.AccessToken, err = s.Signer.Access(claims); err != nil {
+		return Issued{}, err
+	}
+	if claims.Expiry().After(session.AccessExpiresAt) {
+		session.AccessExpiresAt = claims.Expiry()
+	}
+	session.ExpiresAt = session.AccessExpiresAt
+	if c.Allows(client.GrantRefresh) {
+		issued.RefreshToken, session.ExpiresAt = ident.Secret(ident.RefreshToken), now.Add(s.RefreshTTL)
+	}
+
+	if c.Gate {
+		if expiry.After(claims.Expiry()) {
+			expiry = claims.Expiry()
+		}
+		issued.Cookie, err = s.pack(c, session, issued, expiry)
+	} else if slices.Contains(scope, client.ScopeOpenID) {
+		issued.IDToken, err = s.Signer.ID(c.IDTokenAlg, token.IDClaims{
+			Subject: user.ID, Audience: c.ID, IssuedAt: claims.IssuedAt, ExpiresAt: claims.ExpiresAt, AuthTime: session.AuthTime.Unix(),
+			Nonce: nonce, LoginID: session.LoginID, AMR: session.AMR, ACR: ACRSingleFactor, Profile: claims.Profile,
+		}, issued.AccessToken)
+	}
+	return issued, err
+}
+
+// Profile is what the scopes release of a user.
+func Profile(user store.User, scope []string) contract.Profile {
+	var p contract.Profile
+	if slices.Contains(scope, client.ScopeEmail) {
+		p.Email, p.EmailVerified = string(user.Email), &user.EmailVerified
+	}
+	if slices.Contains(scope, client.ScopeProfile) {
+		p.Name = user.Name
+	}
+	return p
+}
+
+// Scope decides what a request for scopes gets. Those that the client may not
+// have are left out (OIDC Core section 3.1.2.1), but asking for one of the
+// provider's own without the right to it is an error.
+func Scope(c *client.Client, requested []string) (store.Words, error) {
+	if len(requested) == 0 {
+		requested = client.BasicScopes()
+	}
+	granted := c.Permitted(requested)
+	if slices.Contains(requested, client.ScopeAdmin) && !slices.Contains(granted, client.ScopeAdmin) {
+		return nil, &Error{"invalid_scope", "this client may not have the scope " + client.ScopeAdmin}
+	}
+	if len(granted) == 0 {
+		return nil, &Error{"invalid_scope", "this client may have none of the scopes asked for; its scopes are: " + c.Scopes.String()}
+	}
+	return granted, nil
+}
+
+// Require refuses a grant that the client is not registered for.
+func Require(c *client.Client, grant string) error {
+	if c.Allows(grant) {
+		return nil
+	}
+	return &Error{"unauthorized_client", "this client may not use " + grant + "; add it to the client's grants"}
+}

@@ -1,0 +1,111 @@
+// Package mail queues messages and delivers them, by SMTP or as files in an
+// outbox. It imports store.
+package mail
+
+import (
+	"context"
+	"crypto/rand"
+	_ "embed" // the message's layout is compiled in
+	"encoding/json"
+	"fmt"
+	"html/template"
+	netmail "net/mail"
+
+	"github.com/riverqueue/river"
+	gomail "github.com/wneessen/go-mail"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/emailaddr"
+	"github.com/huudis/huudis/internal/seal"
+)
+
+// Queue is the job queue for mail.
+const Queue = "mail"
+
+// Message has one link to follow. It holds no text that a stranger typed, so
+// sign-up cannot be used to send words to someone else.
+type Message struct {
+	To      emailaddr.Address `json:"to"`
+	Subject string            `json:"subject"`
+	Intro   string            `json:"intro"`
+	Action  string            `json:"action"`
+	Link    string            `json:"link"`
+	Outro   string            `json:"outro"`
+}
+
+// Job is a message in the queue, sealed because its link is a credential.
+type Job struct {
+	Sealed []byte `json:"sealed"`
+}
+
+// Kind implements river.JobArgs.
+func (Job) Kind() string { return "mail" }
+
+// InsertOpts gives a message about a day of retries.
+func (Job) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: Queue, MaxAttempts: 14} }
+
+// Transport takes a message away. An error made by river.JobCancel is final;
+// after any other the message is tried again.
+type Transport interface {
+	deliver(ctx context.Context, m Message, msg *gomail.Msg) error
+}
+
+// Mailer sends the provider's mail.
+type Mailer struct {
+	Box       *seal.Box
+	Brand     string
+	From      netmail.Address
+	Transport Transport
+}
+
+// Enqueue sends the message if the transaction commits.
+func (m *Mailer) Enqueue(ctx context.Context, tx *store.Tx, message Message) error {
+	plain, err := json.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return tx.Enqueue(ctx, Job{Sealed: m.Box.Seal(plain, "")})
+}
+
+//go:embed message.html
+var layoutText string
+
+var layout = template.Must(template.New("mail").Parse(layoutText))
+
+// Deliver works a job.
+func (m *Mailer) Deliver(ctx context.Context, job Job) error {
+	plain, err := m.Box.Open(job.Sealed, "")
+	if err != nil {
+		return fmt.Errorf("opening a queued message: %w", err) // another node may hold the secret
+	}
+	var message Message
+	if err := json.Unmarshal(plain, &message); err != nil {
+		return river.JobCancel(err)
+	}
+	msg, err := m.compose(message)
+	if err != nil {
+		return river.JobCancel(err)
+	}
+	return m.Transport.deliver(ctx, message, msg)
+}
+
+func (m *Mailer) compose(message Message) (*gomail.Msg, error) {
+	options := []gomail.MsgOption{gomail.WithNoDefaultUserAgent()}
+	if _, ok := m.Transport.(Outbox); ok {
+		// People read these files as they are: quoted-printable would break the link.
+		options = append(options, gomail.WithEncoding(gomail.NoEncoding))
+	}
+	msg := gomail.NewMsg(options...)
+	msg.FromMailAddress(&m.From)
+	if err := msg.To(string(message.To)); err != nil {
+		return nil, err
+	}
+	msg.Subject(message.Subject)
+	msg.SetMessageIDWithValue(rand.Text() + "@" + emailaddr.Address(m.From.Address).Domain())
+	msg.SetGenHeader("Auto-Submitted", "auto-generated") // RFC 3834: send no vacation reply
+	msg.SetBodyString(gomail.TypeTextPlain, message.Intro+"\r\n\r\n"+message.Link+"\r\n\r\n"+message.Outro+"\r\n")
+	return msg, msg.AddAlternativeHTMLTemplate(layout, struct {
+		Message
+		Brand string
+	}{message, m.Brand})
+}

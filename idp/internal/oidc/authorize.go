@@ -1,0 +1,194 @@
+package oidc
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/page"
+	"github.com/huudis/huudis/internal/params"
+)
+
+type consentView struct {
+	Client      string
+	User        store.User
+	Permissions []browser.Permission
+	Destination string
+	Request     string
+}
+
+type chooseView struct {
+	Client        string
+	User          store.User
+	Resume, Other string
+}
+
+type formPostView struct {
+	Action string
+	Fields url.Values
+}
+
+var (
+	consentPage  = page.Parse[consentView](files, "pages/consent.html")
+	choosePage   = page.Parse[chooseView](files, "pages/choose.html")
+	formPostPage = page.Parse[formPostView](files, "pages/form-post.html")
+)
+
+func (e *Endpoints) authorize(v *browser.Visit) error {
+	return e.withRequest(v, v.Params, e.decide)
+}
+
+// withRequest checks an authorization request and hands it on. A refusal goes
+// to the client, once it is certain that the redirect URI is the client's.
+func (e *Endpoints) withRequest(v *browser.Visit, p url.Values, next func(*browser.Visit, *request) error) error {
+	c, err := e.Grants.Clients.Find(v.R.Context(), p.Get("client_id"))
+	found, err := store.Found(err)
+	if err != nil {
+		return err
+	}
+	problem := ""
+	switch {
+	case !found || len(p["client_id"]) > 1:
+		problem = "No app is registered under this client_id."
+	case len(p["redirect_uri"]) != 1 || !c.AllowsRedirect(p.Get("redirect_uri")):
+		problem = "The redirect_uri is missing, or is not exactly one that " + c.Name + " has registered."
+	}
+	if problem != "" {
+		v.Say(http.StatusBadRequest, page.Message{
+			Title: "This app is not set up correctly", Text: problem + " Tell whoever runs the app.", Code: invalidClient,
+		})
+		return nil
+	}
+	r := &request{Authorization: grant.Authorization{Client: c, RedirectURI: p.Get("redirect_uri")}, params: p}
+	if err = r.parse(e.Grants.Signer); err == nil {
+		err = next(v, r)
+	}
+	if refusal, ok := errors.AsType[*grant.Error](err); ok {
+		e.respond(v, r, url.Values{"error": {refusal.Code}, "error_description": {refusal.Description}})
+		return nil
+	}
+	return err
+}
+
+// decide takes a request one step on: to sign-in, to a choice, to consent, or
+// back to the client with a code.
+func (e *Endpoints) decide(v *browser.Visit, r *request) error {
+	if v.Login == nil && v.R.Method == http.MethodPost {
+		v.Redirect(authorizeURL(r.params)) // a cross-site POST carries no Lax cookie; the GET will
+		return nil
+	}
+	if !e.satisfies(v.Login, r) {
+		return e.askToSignIn(v, r)
+	}
+	if r.prompts(promptSelect) {
+		choosePage.Render(v.W, http.StatusOK, e.Brand, chooseView{
+			Client: r.Client.Name, User: v.Login.User, Resume: authorizeURL(r.without(promptSelect)),
+			Other: browser.WithQuery("/login", "return_to", r.afterSignIn(), "prompt", promptLogin),
+		})
+		return nil
+	}
+	needed, err := e.Grants.NeedsConsent(v.R.Context(), v.Login.User.ID, r.Client, r.Scope)
+	switch {
+	case err != nil:
+		return err
+	case needed && r.prompts(promptNone):
+		return &grant.Error{Code: "consent_required", Description: "the user has not allowed this client these scopes"}
+	case needed || r.Client.AskConsent && r.prompts(promptConsent):
+		destination, _ := url.Parse(r.RedirectURI) // it was parsed when it was registered
+		consentPage.Render(v.W, http.StatusOK, e.Brand, consentView{
+			Client: r.Client.Name, User: v.Login.User, Permissions: browser.Permissions(r.Scope),
+			Destination: cmp.Or(destination.Host, destination.Scheme), Request: r.params.Encode(),
+		})
+		return nil
+	}
+	return e.sendCode(v, r)
+}
+
+// satisfies reports whether the login is one that the request accepts.
+func (e *Endpoints) satisfies(login *store.Login, r *request) bool {
+	if login == nil || r.prompts(promptLogin) || r.subject != "" && r.subject != login.User.ID {
+		return false
+	}
+	return r.maxAge < 0 || e.Grants.Store.Now().Sub(login.AuthTime) < r.maxAge
+}
+
+func (e *Endpoints) askToSignIn(v *browser.Visit, r *request) error {
+	if r.prompts(promptNone) || v.Login != nil && r.params.Has(askedParam) {
+		return &grant.Error{Code: "login_required", Description: "the user is not signed in as the request demands"}
+	}
+	email, prompt := r.params.Get("login_hint"), ""
+	if v.Login != nil {
+		prompt = promptLogin
+		if r.subject == "" && !r.Client.Gate {
+			email = cmp.Or(email, string(v.Login.User.Email))
+		}
+	}
+	v.Redirect(browser.WithQuery("/login", "return_to", r.afterSignIn(), "email", email, "prompt", prompt))
+	return nil
+}
+
+// consent takes the answer of the consent page.
+func (e *Endpoints) consent(v *browser.Visit) error {
+	p, err := params.Form(v.Params.Get("request"))
+	if err != nil {
+		p = nil // which names no client, and is refused as such
+	}
+	return e.withRequest(v, p, func(v *browser.Visit, r *request) error {
+		if v.Params.Get("decision") != "allow" {
+			return &grant.Error{Code: "access_denied", Description: "the user denied the request"}
+		}
+		// The page may have been shown to someone who has since signed out.
+		if v.Login != nil && v.Login.User.ID == v.Params.Get("user") {
+			if err := e.Grants.Consent(v.R.Context(), v.Login.User.ID, r.Client, r.Scope, v.Peer); err != nil {
+				return err
+			}
+			r.params = r.without(promptConsent)
+		}
+		v.Redirect(authorizeURL(r.params))
+		return nil
+	})
+}
+
+func (e *Endpoints) sendCode(v *browser.Visit, r *request) error {
+	code, err := e.Grants.IssueCode(v.R.Context(), *v.Login, r.Authorization)
+	if errors.Is(err, grant.ErrLoginEnded) {
+		v.Login = nil
+		return e.askToSignIn(v, r)
+	}
+	if err != nil {
+		return err
+	}
+	v.KeepLogin()
+	e.respond(v, r, url.Values{"code": {code}})
+	return nil
+}
+
+// respond returns the browser to the client.
+func (e *Endpoints) respond(v *browser.Visit, r *request, fields url.Values) {
+	fields.Set("iss", e.Origin.String()) // RFC 9207
+	if state := r.params.Get("state"); state != "" {
+		fields.Set("state", state)
+	}
+	// A form cannot be posted to an app's own scheme.
+	if r.params.Get("response_mode") == formPost && strings.HasPrefix(r.RedirectURI, "http") {
+		formPostPage.Render(v.W, http.StatusOK, e.Brand, formPostView{r.RedirectURI, fields})
+		return
+	}
+	v.Redirect(appendQuery(r.RedirectURI, fields))
+}
+
+// appendQuery leaves the URI's own query as it was registered.
+func appendQuery(uri string, fields url.Values) string {
+	switch {
+	case len(fields) == 0:
+		return uri
+	case strings.Contains(uri, "?"):
+		return uri + "&" + fields.Encode()
+	}
+	return uri + "?" + fields.Encode()
+}

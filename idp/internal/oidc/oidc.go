@@ -1,0 +1,131 @@
+// Package oidc speaks OpenID Connect and OAuth over HTTP: it reads requests,
+// calls the services, and writes the answers that the specifications ask for.
+// It imports browser and the services.
+package oidc
+
+import (
+	"embed"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/params"
+)
+
+const (
+	tokenPath      = "/api/v1/oidc/token" //nolint:gosec // a path, not a credential
+	userinfoPath   = "/api/v1/oidc/userinfo"
+	devicePath     = "/api/v1/oidc/device_authorization"
+	revokePath     = "/api/v1/oidc/revoke"
+	introspectPath = "/api/v1/oidc/introspect"
+	logoutPath     = "/api/v1/oidc/logout"
+	jwksPath       = "/.well-known/jwks.json"
+)
+
+//go:embed pages/*.html
+var files embed.FS
+
+// Endpoints are the handlers.
+type Endpoints struct {
+	*browser.Site
+	Grants *grant.Service
+}
+
+// Register adds the routes.
+func (e *Endpoints) Register(mux *http.ServeMux) {
+	const get, post = http.MethodGet, http.MethodPost
+	discovery := e.api(e.discovery, get, http.MethodHead)
+	mux.Handle("/.well-known/openid-configuration", discovery)
+	mux.Handle("/.well-known/oauth-authorization-server", discovery)
+	mux.Handle("/api/v1/oidc/.well-known/openid-configuration", discovery)
+	jwks := e.api(e.jwks, get, http.MethodHead)
+	mux.Handle(jwksPath, jwks)
+	mux.Handle("/jwks.json", jwks)
+
+	mux.Handle(tokenPath, e.api(e.forClient(e.token), post))
+	mux.Handle(devicePath, e.api(e.forClient(e.deviceAuthorization), post))
+	mux.Handle(revokePath, e.api(e.forClient(e.revoke), post))
+	mux.Handle(introspectPath, e.api(e.forClient(e.introspect), post))
+	mux.Handle(userinfoPath, e.api(e.userinfo, get, post))
+	mux.Handle("/api/v1/auth/logout", e.api(e.bearerLogout, post))
+
+	for _, method := range []string{get, post} {
+		mux.Handle(method+" "+contract.AuthorizePath, e.OpenPage(e.authorize))
+		mux.Handle(method+" "+logoutPath, e.OpenPage(e.logout))
+	}
+	mux.Handle("POST /consent", e.Page(e.consent))
+	mux.Handle("POST /logout", e.Page(e.confirmLogout))
+}
+
+// endpoint answers a program. An error that it returns is written for it.
+type endpoint func(http.ResponseWriter, *http.Request) error
+
+// api serves an endpoint to any origin. That is safe because none of them
+// reads a cookie: a page can use only the credentials that it already holds.
+func (e *Endpoints) api(serve endpoint, methods ...string) http.Handler {
+	allowed := strings.Join(methods, ", ")
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Access-Control-Allow-Origin", "*")
+		h.Set("Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After")
+		h.Set("Cache-Control", "no-store")
+		switch {
+		case r.Method == http.MethodOptions:
+			h.Set("Access-Control-Allow-Methods", allowed)
+			h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, *")
+			h.Set("Access-Control-Max-Age", "7200")
+			w.WriteHeader(http.StatusNoContent)
+		case !slices.Contains(methods, r.Method):
+			h.Set("Allow", allowed)
+			writeJSON(w, http.StatusMethodNotAllowed, grant.InvalidRequest("this endpoint takes "+allowed))
+		default:
+			if err := serve(w, r); err != nil {
+				e.writeError(w, r, err)
+			}
+		}
+	})
+}
+
+func (e *Endpoints) writeError(w http.ResponseWriter, r *http.Request, err error) {
+	if refusal, ok := errors.AsType[*grant.Error](err); ok {
+		status := http.StatusBadRequest
+		if refusal.Code == invalidClient {
+			status = http.StatusUnauthorized
+			// Only after a try at Basic (RFC 6749 section 5.2): a browser would
+			// answer the challenge with a password dialog.
+			if r.Header.Get("Authorization") != "" {
+				w.Header().Set("WWW-Authenticate", `Basic realm="huudis", error="invalid_client"`)
+			}
+		}
+		writeJSON(w, status, refusal)
+	} else if limit, ok := errors.AsType[*throttle.Error](err); ok {
+		w.Header().Set("Retry-After", limit.RetryAfter())
+		writeJSON(w, http.StatusTooManyRequests, grant.Error{Code: "slow_down", Description: limit.Error()})
+	} else if errors.Is(err, params.ErrTooLarge) {
+		writeJSON(w, params.Status(err), grant.InvalidRequest(err.Error()))
+	} else {
+		e.LogFailure(r, err)
+		Unavailable(w)
+	}
+}
+
+// Unavailable answers a program with 503.
+func Unavailable(w http.ResponseWriter) {
+	w.Header().Set("Retry-After", contract.RetryAfter)
+	writeJSON(w, http.StatusServiceUnavailable, grant.Error{
+		Code: "temporarily_unavailable", Description: "the provider cannot reach its database; keep your tokens and try again",
+	})
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // fails only when the caller has gone
+}

@@ -1,0 +1,174 @@
+package oidc
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/params"
+)
+
+const (
+	deviceGrantType = "urn:ietf:params:oauth:grant-type:device_code"
+	invalidClient   = "invalid_client"
+)
+
+// call is a request from an authenticated client.
+type call struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	caller grant.Caller
+	params url.Values
+}
+
+// required returns a parameter that must be there.
+func (c call) required(name string) (string, error) {
+	if value := c.params.Get(name); value != "" {
+		return value, nil
+	}
+	return "", grant.InvalidRequest(name + " is missing")
+}
+
+func (e *Endpoints) forClient(serve func(call) error) endpoint {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		p, err := readBody(r)
+		if err != nil {
+			return err
+		}
+		if err := noneRepeated(p); err != nil {
+			return err
+		}
+		c, err := e.authenticateClient(r, p)
+		if err != nil {
+			return err
+		}
+		return serve(call{w, r, grant.Caller{Client: c, Peer: params.Peer(r, r.RemoteAddr)}, p})
+	}
+}
+
+func readBody(r *http.Request) (url.Values, error) {
+	p, err := params.Body(r)
+	if err != nil && !errors.Is(err, params.ErrTooLarge) {
+		return nil, grant.InvalidRequest(err.Error())
+	}
+	return p, err
+}
+
+// authenticateClient follows RFC 6749 section 2.3.1.
+func (e *Endpoints) authenticateClient(r *http.Request, p url.Values) (*client.Client, error) {
+	id, secret := p.Get("client_id"), p.Get("client_secret")
+	raw := secret
+	if user, password, ok := r.BasicAuth(); ok {
+		// Both parts should be form-encoded, but some libraries send them as they are.
+		basicID, _ := url.QueryUnescape(user)
+		decoded, err := url.QueryUnescape(password)
+		if err != nil {
+			decoded = password
+		}
+		if cmp.Or(id, basicID) != basicID || secret != "" && secret != decoded && secret != password {
+			return nil, grant.InvalidRequest("the Authorization header and the body hold different credentials; send one")
+		}
+		id, secret, raw = basicID, decoded, password
+	}
+	c, err := e.Grants.Clients.Find(r.Context(), id)
+	found, err := store.Found(err)
+	if err != nil {
+		return nil, err
+	}
+	if !found || !c.Authenticates(secret) && !c.Authenticates(raw) {
+		return nil, &grant.Error{Code: invalidClient, Description: "the client is unknown or its secret is wrong; a public client sends no secret"}
+	}
+	return c, nil
+}
+
+func (e *Endpoints) token(c call) error {
+	issued, err := e.issue(c)
+	if err == nil {
+		c.w.Header().Set("Pragma", "no-cache")
+		writeJSON(c.w, http.StatusOK, issued)
+	}
+	return err
+}
+
+func (e *Endpoints) issue(c call) (grant.Issued, error) {
+	ctx := c.r.Context()
+	switch c.params.Get("grant_type") {
+	case client.GrantCode:
+		code, err := c.required("code")
+		if err != nil {
+			return grant.Issued{}, err
+		}
+		return e.Grants.Redeem(ctx, c.caller, contract.Redemption{
+			Code: code, RedirectURI: c.params.Get("redirect_uri"), Verifier: c.params.Get("code_verifier"),
+		})
+	case client.GrantRefresh:
+		refreshToken, err := c.required("refresh_token")
+		if err != nil {
+			return grant.Issued{}, err
+		}
+		return e.Grants.Refresh(ctx, c.caller, refreshToken, strings.Fields(c.params.Get("scope")))
+	case deviceGrantType:
+		code, err := c.required("device_code")
+		if err != nil {
+			return grant.Issued{}, err
+		}
+		return e.Grants.PollDevice(ctx, c.caller, code)
+	case "":
+		return grant.Issued{}, grant.InvalidRequest("grant_type is missing")
+	}
+	return grant.Issued{}, &grant.Error{
+		Code: "unsupported_grant_type", Description: "grant_type is authorization_code, refresh_token or " + deviceGrantType,
+	}
+}
+
+type deviceAnswer struct {
+	DeviceCode              string         `json:"device_code"`
+	UserCode                grant.UserCode `json:"user_code"`
+	VerificationURI         string         `json:"verification_uri"`
+	VerificationURIComplete string         `json:"verification_uri_complete"`
+	ExpiresIn               int            `json:"expires_in"`
+	Interval                int            `json:"interval"`
+}
+
+func (e *Endpoints) deviceAuthorization(c call) error {
+	secret, code, err := e.Grants.StartDevice(c.r.Context(), c.caller, strings.Fields(c.params.Get("scope")))
+	if err != nil {
+		return err
+	}
+	uri := e.Origin.String() + "/device"
+	writeJSON(c.w, http.StatusOK, deviceAnswer{
+		DeviceCode: secret, UserCode: code, VerificationURI: uri, VerificationURIComplete: browser.WithQuery(uri, "user_code", string(code)),
+		ExpiresIn: grant.DeviceTTL, Interval: grant.PollInterval,
+	})
+	return nil
+}
+
+func (e *Endpoints) revoke(c call) error {
+	token, err := c.required("token")
+	if err != nil {
+		return err
+	}
+	return e.Grants.Revoke(c.r.Context(), c.caller, token)
+}
+
+func (e *Endpoints) introspect(c call) error {
+	if c.caller.Public() {
+		return &grant.Error{Code: invalidClient, Description: "introspection is for clients with a secret"}
+	}
+	token, err := c.required("token")
+	if err != nil {
+		return err
+	}
+	answer, err := e.Grants.Introspect(c.r.Context(), c.caller, token)
+	if err == nil {
+		writeJSON(c.w, http.StatusOK, answer)
+	}
+	return err
+}

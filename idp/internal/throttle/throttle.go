@@ -1,0 +1,133 @@
+// Package throttle states the rate limits and counts against them. It imports
+// coord.
+package throttle
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"net/netip"
+	"time"
+
+	"github.com/huudis/huudis/internal/coord"
+	"github.com/huudis/huudis/internal/emailaddr"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// Limit is one counter and its bound.
+type Limit struct {
+	name, subject string
+	most          int
+	window        time.Duration
+	// what completes "the limit of N …".
+	what string
+}
+
+const quarter = 15 * time.Minute
+
+// SignIns limits failed sign-ins to an address, whether or not it has a user.
+func SignIns(email emailaddr.Address) Limit {
+	return Limit{"sign-in", string(email), 10, quarter, "failed sign-ins in 15 minutes for this email address"}
+}
+
+// SignInsFrom limits failed sign-ins from a network.
+func SignInsFrom(ip string) Limit {
+	return Limit{"sign-in-from", network(ip), 100, quarter, "failed sign-ins in 15 minutes from your network"}
+}
+
+// Mails limits the mail that strangers can have sent to an address.
+func Mails(email emailaddr.Address) Limit {
+	return Limit{"mail", string(email), 5, time.Hour, "messages an hour for this email address"}
+}
+
+// MailsFrom limits the mail that one network can have sent.
+func MailsFrom(ip string) Limit {
+	return Limit{"mail-from", network(ip), 200, time.Hour, "messages an hour from your network"}
+}
+
+// UserCodes limits a user's wrong device codes.
+func UserCodes(userID string) Limit {
+	return Limit{"user-code", userID, 10, quarter, "wrong codes in 15 minutes"}
+}
+
+// UserCodesFrom limits a network's wrong device codes.
+func UserCodesFrom(ip string) Limit {
+	return Limit{"user-code-from", network(ip), 100, quarter, "wrong codes in 15 minutes from your network"}
+}
+
+// DeviceRequestsFrom limits the device flows that one network can start.
+func DeviceRequestsFrom(ip string) Limit {
+	return Limit{"device-from", network(ip), 300, quarter, "device requests in 15 minutes from your network"}
+}
+
+// network counts an IPv6 /64 as one, since one subscriber holds all of it.
+func network(ip string) string {
+	addr, err := netip.ParseAddr(ip)
+	if err != nil {
+		return ip
+	}
+	if addr = addr.Unmap(); addr.Is4() {
+		return addr.String()
+	}
+	return netip.PrefixFrom(addr, 64).Masked().String()
+}
+
+// key keeps addresses out of Redis.
+func (l Limit) key() string { return l.name + ":" + ident.Digest(l.subject) }
+
+// Error means that a limit is reached.
+type Error struct {
+	limit Limit
+	wait  time.Duration
+}
+
+func (e *Error) Error() string {
+	wait := "a minute"
+	if minutes := int(math.Ceil(e.wait.Minutes())); minutes > 1 {
+		wait = fmt.Sprintf("%d minutes", minutes)
+	}
+	return fmt.Sprintf("too many attempts: the limit is %d %s. Try again in %s", e.limit.most, e.limit.what, wait)
+}
+
+// RetryAfter is the value of the Retry-After header.
+func (e *Error) RetryAfter() string { return fmt.Sprint(max(1, int(math.Ceil(e.wait.Seconds())))) }
+
+// Limiter counts attempts.
+type Limiter struct {
+	Counters *coord.Coordinator
+	Now      func() time.Time
+	Off      bool
+}
+
+// Take counts an attempt before it is made, so that parallel attempts cannot
+// pass a limit together. If any limit is reached it counts none, and returns
+// an *Error.
+func (l *Limiter) Take(ctx context.Context, limits ...Limit) error {
+	if l.Off {
+		return nil
+	}
+	for i, limit := range limits {
+		if tally := l.Counters.Add(ctx, limit.key(), 1, limit.window); tally.Count > limit.most {
+			l.Refund(ctx, limits[:i+1]...)
+			return &Error{limit: limit, wait: tally.ResetAt.Sub(l.Now())}
+		}
+	}
+	return nil
+}
+
+// Refund takes back an attempt that turned out not to count.
+func (l *Limiter) Refund(ctx context.Context, limits ...Limit) {
+	if l.Off {
+		return
+	}
+	for _, limit := range limits {
+		l.Counters.Add(ctx, limit.key(), -1, limit.window)
+	}
+}
+
+// Clear forgets every attempt.
+func (l *Limiter) Clear(ctx context.Context, limit Limit) {
+	if !l.Off {
+		l.Counters.Reset(ctx, limit.key())
+	}
+}

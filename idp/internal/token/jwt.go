@@ -1,0 +1,160 @@
+package token
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// The typ headers, which keep one kind of token from passing for another.
+const (
+	typeAccess = "at+jwt" // RFC 9068
+	typeID     = "JWT"
+	typeLogout = "logout+jwt"
+)
+
+// IDClaims is the payload of an ID token.
+type IDClaims struct {
+	Issuer    string   `json:"iss"`
+	Subject   string   `json:"sub"`
+	Audience  string   `json:"aud"`
+	ExpiresAt int64    `json:"exp"`
+	IssuedAt  int64    `json:"iat"`
+	AuthTime  int64    `json:"auth_time"`
+	Nonce     string   `json:"nonce,omitempty"`
+	LoginID   string   `json:"sid"`
+	AMR       []string `json:"amr"`
+	ACR       string   `json:"acr"`
+	AtHash    string   `json:"at_hash"`
+	contract.Profile
+}
+
+// LogoutClaims is the payload of a logout token (Back-Channel Logout section 2.4).
+type LogoutClaims struct {
+	Issuer    string `json:"iss"`
+	Subject   string `json:"sub"`
+	Audience  string `json:"aud"`
+	ExpiresAt int64  `json:"exp"`
+	IssuedAt  int64  `json:"iat"`
+	ID        string `json:"jti"`
+	LoginID   string `json:"sid"`
+	Events    struct {
+		Logout struct{} `json:"http://schemas.openid.net/event/backchannel-logout"`
+	} `json:"events"`
+}
+
+// Signer makes and checks one issuer's tokens.
+type Signer struct {
+	Issuer string
+	Keys   *Keys
+}
+
+// Access signs an access token.
+func (s Signer) Access(c contract.Claims) (string, error) {
+	c.Issuer = s.Issuer
+	return sign(s.Keys, ES256, typeAccess, c)
+}
+
+// ID signs an ID token that goes with an access token.
+func (s Signer) ID(alg Algorithm, c IDClaims, accessToken string) (string, error) {
+	sum := sha256.Sum256([]byte(accessToken))
+	c.Issuer, c.AtHash = s.Issuer, base64.RawURLEncoding.EncodeToString(sum[:len(sum)/2]) // OIDC Core section 3.1.3.6
+	return sign(s.Keys, alg, typeID, c)
+}
+
+// Logout signs a logout token.
+func (s Signer) Logout(alg Algorithm, c LogoutClaims) (string, error) {
+	c.Issuer = s.Issuer
+	return sign(s.Keys, alg, typeLogout, c)
+}
+
+// VerifyAccess checks the signature, type and issuer, and returns
+// contract.ErrRefused otherwise. Expiry, audience and revocation are the
+// caller's to check.
+func (s Signer) VerifyAccess(raw string) (*contract.Claims, error) {
+	c, err := verify[contract.Claims](s.Keys, typeAccess, raw)
+	if err != nil || c.Issuer != s.Issuer {
+		return nil, contract.ErrRefused
+	}
+	return c, nil
+}
+
+// VerifyID is VerifyAccess for an ID token that comes back as a hint.
+func (s Signer) VerifyID(raw string) (*IDClaims, error) {
+	c, err := verify[IDClaims](s.Keys, typeID, raw)
+	if err != nil || c.Issuer != s.Issuer {
+		return nil, contract.ErrRefused
+	}
+	return c, nil
+}
+
+type header struct {
+	Algorithm Algorithm `json:"alg"`
+	KeyID     string    `json:"kid"`
+	Type      string    `json:"typ"`
+}
+
+// sign builds the signing input itself because jwt.Token writes <, > and & as
+// six bytes each, with which a name could push the cookie past 4 KB.
+func sign[T any](k *Keys, alg Algorithm, typ string, claims T) (string, error) {
+	key, ok := k.current(alg)
+	if !ok {
+		return "", fmt.Errorf("there is no %s signing key yet", alg)
+	}
+	head, err := segment(header{alg, key.id, typ})
+	if err != nil {
+		return "", err
+	}
+	body, err := segment(claims)
+	if err != nil {
+		return "", err
+	}
+	input := head + "." + body
+	signature, err := jwt.GetSigningMethod(string(alg)).Sign(input, key.signer)
+	return input + "." + base64.RawURLEncoding.EncodeToString(signature), err
+}
+
+func segment[T any](v T) (string, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(v)
+	return base64.RawURLEncoding.EncodeToString(bytes.TrimSpace(text.Bytes())), err
+}
+
+// payload lets the parser fill a plain struct.
+type payload[T any] struct {
+	jwt.RegisteredClaims
+	claims T
+}
+
+func (p *payload[T]) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, &p.claims) }
+
+var (
+	parser   = jwt.NewParser(jwt.WithoutClaimsValidation(), jwt.WithStrictDecoding())
+	errNoKey = errors.New("no key fits the token")
+)
+
+func verify[T any](k *Keys, typ, raw string) (*T, error) {
+	if len(raw) > contract.MaxTokenLength {
+		return nil, errNoKey
+	}
+	var p payload[T]
+	_, err := parser.ParseWithClaims(raw, &p, func(t *jwt.Token) (any, error) {
+		for _, key := range k.set.Load().keys {
+			// The algorithm is the key's; the token only has to agree.
+			if t.Header["kid"] == key.id && t.Header["typ"] == typ && t.Method.Alg() == string(key.algorithm) {
+				return key.signer.Public(), nil
+			}
+		}
+		return nil, errNoKey
+	})
+	return &p.claims, err
+}

@@ -1,0 +1,174 @@
+package token
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/store"
+)
+
+const (
+	// lifetime is how long a key signs.
+	lifetime = 90 * 24 * time.Hour
+	// lead is how long a scheduled key is published before it signs, so that
+	// clients that cache the JWKS have it in time.
+	lead = 24 * time.Hour
+	// margin covers nodes and clients whose clocks lag.
+	margin = 10 * time.Minute
+)
+
+// Ensure makes a first key for an algorithm that has none. Nodes that call it
+// together end up with the same one.
+func (k *Keys) Ensure(ctx context.Context, alg Algorithm) error {
+	if _, ok := k.current(alg); ok {
+		return nil
+	}
+	fresh, err := k.generate(alg)
+	if err != nil {
+		return err
+	}
+	return k.change(ctx, func(ctx context.Context, tx *store.Tx, rows []store.SigningKey) error {
+		if _, ok := newest(rows)[alg]; ok {
+			return nil
+		}
+		return publish(ctx, tx, fresh, tx.Now())
+	})
+}
+
+// Maintain publishes a successor to each key near the end of its life, and
+// withdraws a replaced key once its last token has expired.
+func (k *Keys) Maintain(ctx context.Context) error {
+	return k.change(ctx, func(ctx context.Context, tx *store.Tx, rows []store.SigningKey) error {
+		now := tx.Now()
+		for alg, row := range newest(rows) {
+			if now.Sub(row.ActivatesAt) < lifetime-lead {
+				continue
+			}
+			fresh, err := k.generate(alg)
+			if err != nil {
+				return err
+			}
+			if err := publish(ctx, tx, fresh, now.Add(lead)); err != nil {
+				return err
+			}
+		}
+		for i, row := range rows {
+			replaced := slices.ContainsFunc(rows[i+1:], func(later store.SigningKey) bool {
+				return later.Algorithm == row.Algorithm && now.Sub(later.ActivatesAt) > margin
+			})
+			if replaced {
+				if err := retire(ctx, tx, row); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+func retire(ctx context.Context, tx *store.Tx, row store.SigningKey) error {
+	if !row.ExpiresAt.IsZero() {
+		if tx.Now().Before(row.ExpiresAt) {
+			return nil
+		}
+		return withdraw(ctx, tx, row)
+	}
+	last, err := tx.LastTokenExpiry(ctx)
+	if err != nil {
+		return err
+	}
+	if last.Before(tx.Now()) {
+		last = tx.Now()
+	}
+	row.ExpiresAt = last.Add(margin)
+	return tx.UpdateSigningKey(ctx, row)
+}
+
+// Rotate publishes a new key for each algorithm in use, to sign after the
+// delay, and returns their ids. With dropOld the other keys are withdrawn at
+// once, and their tokens refused.
+func (k *Keys) Rotate(ctx context.Context, delay time.Duration, dropOld bool) ([]string, error) {
+	var ids []string
+	err := k.change(ctx, func(ctx context.Context, tx *store.Tx, rows []store.SigningKey) error {
+		for alg := range newest(rows) {
+			fresh, err := k.generate(alg)
+			if err != nil {
+				return err
+			}
+			if err := publish(ctx, tx, fresh, tx.Now().Add(delay)); err != nil {
+				return err
+			}
+			ids = append(ids, fresh.ID)
+		}
+		for _, row := range rows {
+			if !dropOld {
+				break
+			}
+			if err := withdraw(ctx, tx, row); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return ids, err
+}
+
+// Reseal puts the keys under the first master secret, so that older secrets
+// can be dropped. Hold LockInstance.
+func (k *Keys) Reseal(ctx context.Context, tx *store.Tx) error {
+	rows, err := tx.SigningKeys(ctx)
+	if err != nil {
+		return err
+	}
+	for _, row := range rows {
+		if row.SealedKey, err = k.box.Reseal(row.SealedKey, row.ID); err != nil {
+			return err
+		}
+		if err := tx.UpdateSigningKey(ctx, row); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// change runs fn while no other node changes keys, then loads the result.
+func (k *Keys) change(ctx context.Context, fn func(context.Context, *store.Tx, []store.SigningKey) error) error {
+	err := k.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if _, err := tx.LockInstance(ctx); err != nil {
+			return err
+		}
+		rows, err := tx.SigningKeys(ctx)
+		if err != nil {
+			return err
+		}
+		return fn(ctx, tx, rows)
+	})
+	if err != nil {
+		return err
+	}
+	return k.Load(ctx)
+}
+
+func newest(rows []store.SigningKey) map[Algorithm]store.SigningKey {
+	last := make(map[Algorithm]store.SigningKey)
+	for _, row := range rows {
+		last[Algorithm(row.Algorithm)] = row
+	}
+	return last
+}
+
+func publish(ctx context.Context, tx *store.Tx, row store.SigningKey, activatesAt time.Time) error {
+	row.ActivatesAt = activatesAt
+	if err := tx.AddSigningKey(ctx, row); err != nil {
+		return err
+	}
+	return tx.Audit(ctx, store.Event{Type: store.KeyCreated, Metadata: store.Metadata{KeyID: row.ID}})
+}
+
+func withdraw(ctx context.Context, tx *store.Tx, row store.SigningKey) error {
+	if err := tx.DropSigningKey(ctx, row.ID); err != nil {
+		return err
+	}
+	return tx.Audit(ctx, store.Event{Type: store.KeyDropped, Metadata: store.Metadata{KeyID: row.ID}})
+}

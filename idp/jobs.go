@@ -1,0 +1,106 @@
+package idp
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/riverqueue/river"
+
+	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/idp/internal/signout"
+)
+
+const (
+	// jobTimeout bounds an attempt. A job whose node died is taken up again
+	// after twice that.
+	jobTimeout     = 30 * time.Second
+	jobPoll        = 250 * time.Millisecond
+	upkeepInterval = 5 * time.Minute
+	upkeepQueue    = "upkeep"
+)
+
+// upkeepJob rotates keys and sweeps expired rows. The queue's leader schedules it.
+type upkeepJob struct{}
+
+func (upkeepJob) Kind() string { return "upkeep" }
+
+func (upkeepJob) InsertOpts() river.InsertOpts {
+	return river.InsertOpts{Queue: upkeepQueue, MaxAttempts: 1}
+}
+
+// work runs queued jobs, from when the database is first reached until the
+// context ends. Each job uses the configuration that is current when it runs.
+func (b *Backend) work(ctx context.Context) {
+	workers := river.NewWorkers()
+	addWorker(b, workers, func(ctx context.Context, job mail.Job) error { return b.current().mailer.Deliver(ctx, job) })
+	addWorker(b, workers, func(ctx context.Context, job signout.Job) error { return b.current().signOut.Deliver(ctx, job) })
+	addWorker(b, workers, func(ctx context.Context, _ upkeepJob) error { return b.upkeep(ctx) })
+	queue, err := river.NewClient(b.store.Queue(), &river.Config{
+		Workers: workers,
+		Queues: map[string]river.QueueConfig{
+			mail.Queue:    {MaxWorkers: 4},
+			signout.Queue: {MaxWorkers: 32},
+			upkeepQueue:   {MaxWorkers: 1, FetchPollInterval: 2 * time.Second},
+		},
+		PeriodicJobs: []*river.PeriodicJob{river.NewPeriodicJob(
+			river.PeriodicInterval(upkeepInterval),
+			func() (river.JobArgs, *river.InsertOpts) { return upkeepJob{}, nil },
+			&river.PeriodicJobOpts{RunOnStart: true},
+		)},
+		PollOnly:             true,
+		FetchPollInterval:    jobPoll,
+		JobTimeout:           jobTimeout,
+		RescueStuckJobsAfter: 2 * jobTimeout,
+		SoftStopTimeout:      2 * time.Second,
+		Logger:               slog.New(debugOnly{b.node.Log.With("part", "queue").Handler()}),
+	})
+	if err != nil {
+		b.node.Log.Error("the job queue cannot run, so no mail is sent", "error", err)
+		return
+	}
+	for !b.reachable.Load() || queue.Start(ctx) != nil {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pollInterval):
+		}
+	}
+	<-ctx.Done()
+	select {
+	case <-queue.Stopped():
+	case <-time.After(5 * time.Second): // a database that is down must not hold up the exit
+	}
+}
+
+func addWorker[T river.JobArgs](b *Backend, workers *river.Workers, do func(context.Context, T) error) {
+	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
+		err := do(ctx, job.Args)
+		if err != nil {
+			b.node.Log.Error("a job failed", "kind", job.Kind, "attempt", job.Attempt, "of", job.MaxAttempts, "error", err)
+		}
+		return err
+	}))
+}
+
+func (b *Backend) upkeep(ctx context.Context) error {
+	if err := b.keys.Maintain(ctx); err != nil {
+		return err
+	}
+	removed, err := b.store.Sweep(ctx)
+	b.node.Log.Debug("swept expired rows", "rows", removed)
+	return err
+}
+
+// debugOnly lowers the queue's own messages to debug level. In an outage it
+// reports every poll, and follow has already said that the database is down.
+type debugOnly struct{ slog.Handler }
+
+func (h debugOnly) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelInfo && h.Handler.Enabled(ctx, slog.LevelDebug)
+}
+
+func (h debugOnly) Handle(ctx context.Context, r slog.Record) error {
+	r.Level = slog.LevelDebug
+	return h.Handler.Handle(ctx, r)
+}

@@ -1,0 +1,71 @@
+package idp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/store"
+)
+
+// Operator does what the offline commands ask. It needs no running server, and
+// does not disturb one.
+type Operator struct{ p *Provider }
+
+// Operator connects to the database, and fails if it is down.
+func (p *Provider) Operator(ctx context.Context) (Operator, error) {
+	return Operator{p}, p.prepare(ctx)
+}
+
+// AddUser makes a verified user and returns the id.
+func (o Operator) AddUser(ctx context.Context, email, name, password string, owner bool) (string, error) {
+	user, err := o.p.directory.AddUser(ctx, directory.Details{Email: email, Name: name, Password: password}, owner)
+	return user.ID, err
+}
+
+// Invite invites an address to the root account. An existing user joins at
+// once, which it reports.
+func (o Operator) Invite(ctx context.Context, email, role string) (joined bool, err error) {
+	return o.p.directory.InviteToRoot(ctx, email, store.Role(role))
+}
+
+// RotateKeys publishes new signing keys that take over after the delay, and
+// returns their ids. With dropOld, tokens of the other keys are refused.
+func (o Operator) RotateKeys(ctx context.Context, delay time.Duration, dropOld bool) ([]string, error) {
+	return o.p.backend.keys.Rotate(ctx, delay, dropOld)
+}
+
+// RequireSQLite fails unless the storage is an SQLite database that exists. It
+// keeps a mistyped data_dir from being backed up or copied as an empty one.
+func (s Storage) RequireSQLite() error {
+	if s.Database != "" {
+		return errors.New("this command is for the SQLite database; back PostgreSQL up with pg_dump")
+	}
+	if _, err := os.Stat(s.sqlitePath()); err != nil {
+		return fmt.Errorf("there is no SQLite database (%w); check data_dir and the folder that you run this from", err)
+	}
+	return nil
+}
+
+// Backup writes a consistent copy of the SQLite database to a new file.
+func (o Operator) Backup(ctx context.Context, path string) error {
+	return o.p.backend.store.Backup(ctx, path)
+}
+
+// CopyDatabase copies the SQLite database into an empty PostgreSQL one, whole
+// or not at all, and returns the number of rows.
+func (o Operator) CopyDatabase(ctx context.Context, url string) (int64, error) {
+	b := o.p.backend
+	target, err := store.OpenPostgres(url, store.Options{Now: b.node.Now, Latency: b.node.Metrics.StoreLatency})
+	if err != nil {
+		return 0, err
+	}
+	defer target.Close()
+	if err := target.Migrate(ctx); err != nil {
+		return 0, err
+	}
+	return b.store.CopyTo(ctx, target)
+}

@@ -1,0 +1,136 @@
+// Package idp is the Huudis OpenID Connect provider, as one http.Handler.
+//
+// A Backend holds what outlives a reload; a Provider is one configuration on
+// top of it. This package only checks the configuration and wires the services
+// under internal/ together. It imports neither Caddy nor session.
+package idp
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"sync/atomic"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/idp/internal/oidc"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/idp/internal/web"
+	"github.com/huudis/huudis/internal/page"
+	"github.com/huudis/huudis/internal/seal"
+)
+
+// Provider is one configuration of the provider.
+type Provider struct {
+	backend   *Backend
+	settings  *settings
+	mux       *http.ServeMux
+	directory *directory.Directory
+	grants    *grant.Service
+	signOut   *signout.Service
+	mailer    *mail.Mailer
+
+	prepared atomic.Bool
+	retired  bool // under the backend's lock
+}
+
+// New wires a provider. Nothing is served before Start.
+func New(b *Backend, config Config) (*Provider, error) {
+	s, err := config.parse()
+	if err != nil {
+		return nil, err
+	}
+	p := &Provider{backend: b, settings: s, mux: http.NewServeMux()}
+	limiter := &throttle.Limiter{Counters: b.coord, Now: b.node.Now, Off: config.NoRateLimits}
+	signer := token.Signer{Issuer: s.issuer.String(), Keys: b.keys}
+	clients := &client.Registry{
+		Store: b.store, Declared: s.clients, AccessTokenTTL: s.accessTTL,
+		RootWorkspace: func() string { return b.instance.Load().RootWorkspaceID },
+	}
+
+	var outbox string
+	p.mailer = &mail.Mailer{Box: b.ring.Box(seal.Mail), Brand: s.name, From: s.from, Transport: s.smtp}
+	if s.smtp == nil {
+		p.mailer.Transport = mail.Outbox{Dir: b.storage.outboxPath(), Log: b.node.Log, LogLinks: s.issuer.Loopback()}
+		if s.issuer.Loopback() {
+			outbox = b.storage.outboxPath()
+		}
+	}
+	p.signOut = &signout.Service{Store: b.store, Clients: clients, Signer: signer, Egress: s.egress.Client()}
+	p.directory = &directory.Directory{
+		Store: b.store, Passwords: b.passwords, Limiter: limiter, Mailer: p.mailer,
+		Issuer: s.issuer.String(), Mode: s.mode, Owner: s.owner,
+	}
+	p.grants = &grant.Service{
+		Store: b.store, Clients: clients, Signer: signer, SignOut: p.signOut, Limiter: limiter,
+		Successors: b.ring.Box(seal.Successor), RefreshTTL: s.refreshTTL, RefreshGrace: s.grace, Metrics: b.node.Metrics,
+	}
+	site := &browser.Site{Origin: s.issuer, Brand: page.Brand(s.name), Log: b.node.Log, SignIn: &signin.Service{
+		Store: b.store, Passwords: b.passwords, Limiter: limiter, SignOut: p.signOut,
+		TTL: s.refreshTTL, Attempts: b.node.Metrics.SignIns,
+	}}
+	(&oidc.Endpoints{Site: site, Grants: p.grants}).Register(p.mux)
+	(&web.Pages{Site: site, Directory: p.directory, Grants: p.grants, SignOut: p.signOut, Outbox: outbox}).Register(p.mux)
+	return p, nil
+}
+
+// Start makes this the backend's current configuration. It fails for what no
+// waiting will mend, such as a wrong secret. If the database is only down, the
+// provider answers 503 until it is up.
+func (p *Provider) Start(ctx context.Context) error { return p.backend.serve(ctx, p) }
+
+// Stop hands the background work back to any other live configuration.
+// Requests under way are still served.
+func (p *Provider) Stop() { p.backend.retire(p) }
+
+// prepare makes the database ready for this configuration. It may be repeated.
+func (p *Provider) prepare(ctx context.Context) error {
+	if p.prepared.Load() {
+		return nil
+	}
+	if err := p.backend.connect(ctx, p.settings.name); err != nil {
+		return err
+	}
+	for _, c := range p.settings.clients {
+		if err := p.backend.keys.Ensure(ctx, c.IDTokenAlg); err != nil {
+			return err
+		}
+	}
+	if err := p.directory.EnsureOwner(ctx); err != nil {
+		return err
+	}
+	p.prepared.Store(true)
+	return nil
+}
+
+// ServeHTTP takes the client's address from RemoteAddr.
+func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	switch path := r.URL.Path; {
+	case path == "/healthz":
+		writeProbe(w, true)
+	case path == "/readyz":
+		writeProbe(w, p.backend.reachable.Load())
+	case p.backend.instance.Load() != nil:
+		p.mux.ServeHTTP(w, r)
+	case strings.Contains(r.Header.Get("Accept"), "text/html"):
+		page.Unavailable(w, page.Brand(p.settings.name))
+	default:
+		oidc.Unavailable(w)
+	}
+}
+
+func writeProbe(w http.ResponseWriter, ok bool) {
+	w.Header().Set("Cache-Control", "no-store")
+	if !ok {
+		oidc.Unavailable(w)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = w.Write([]byte(`{"status":"ok"}` + "\n")) // fails only when the caller has gone
+}
