@@ -1,0 +1,77 @@
+package gate
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/weburl"
+	"github.com/huudis/huudis/session"
+)
+
+func flowCookie(product string) string { return product + "_signin" }
+
+// cookieNames are the cookies that never reach the upstream.
+type cookieNames struct {
+	session, flow string
+	// others belong to the provider and to other gates on the same host.
+	others []string
+}
+
+func newCookieNames(product string, neighbours []string) cookieNames {
+	n := cookieNames{
+		session: session.CookieName(product), flow: flowCookie(product),
+		others: []string{contract.LoginCookie, contract.SignUpCookie},
+	}
+	for _, other := range neighbours {
+		n.others = append(n.others, session.CookieName(other), flowCookie(other))
+	}
+	return n
+}
+
+// jar holds the gate's own cookies from one request.
+type jar struct {
+	sessions []string
+	// flows are whole name=value pairs, as the name depends on the origin.
+	flows []string
+}
+
+// take removes our cookies from the header and returns the gate's own. It does
+// not use net/http's parser, which drops cookies that apps rely on: the rest of
+// each line stays as it came.
+func (n *cookieNames) take(h http.Header) (j jar) {
+	lines := h["Cookie"]
+	if len(lines) == 0 {
+		return j
+	}
+	kept := lines[:0]
+	for _, line := range lines {
+		var rest []string
+		removed := false
+		for pair := range strings.SplitSeq(line, ";") {
+			name, value, _ := strings.Cut(pair, "=")
+			name = strings.Trim(name, " \t")
+			switch bare := strings.TrimPrefix(name, weburl.HostPrefix); {
+			case name == n.session:
+				j.sessions = append(j.sessions, strings.Trim(value, " \t\""))
+			case bare == n.flow:
+				j.flows = append(j.flows, strings.Trim(pair, " \t"))
+			case !slices.Contains(n.others, bare):
+				rest = append(rest, pair)
+				continue
+			}
+			removed = true
+		}
+		if removed {
+			line = strings.TrimLeft(strings.Join(rest, ";"), " \t")
+		}
+		if line != "" {
+			kept = append(kept, line)
+		}
+	}
+	if h["Cookie"] = kept; len(kept) == 0 {
+		delete(h, "Cookie")
+	}
+	return j
+}

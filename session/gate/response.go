@@ -1,0 +1,71 @@
+package gate
+
+import (
+	"net/http"
+	"strings"
+)
+
+// response adds our headers at the last moment, after the upstream's are in.
+// Only a request that needs it is given one.
+type response struct {
+	http.ResponseWriter
+	gate     *Gate
+	exchange *exchange
+	// allowedOrigin is the request's Origin, if allow_origin lists it.
+	allowedOrigin string
+	finished      bool
+}
+
+func (w *response) finish() {
+	if w.finished {
+		return
+	}
+	w.finished = true
+	h, x := w.Header(), w.exchange
+	if w.allowedOrigin != "" && h.Get("Access-Control-Allow-Origin") == "" {
+		h.Set("Access-Control-Allow-Origin", w.allowedOrigin)
+		h.Set("Access-Control-Allow-Credentials", "true")
+		h.Add("Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After")
+	}
+	if !x.session.HasNewCookie() {
+		return
+	}
+	if value := w.gate.sessions.NewCookie(x.session); value != "" {
+		w.gate.setSessionCookie(w.ResponseWriter, x.r, value)
+	}
+}
+
+// setSessionCookie sets the cookie, or with no value removes it, and keeps the
+// response out of every cache: a cached Set-Cookie would sign strangers in.
+func (g *Gate) setSessionCookie(w http.ResponseWriter, r *http.Request, value string) {
+	http.SetCookie(w, g.origin(r).Cookie(g.cookies.session, value, g.cookieTTL))
+	h := w.Header()
+	for name := range h {
+		// CDN-Cache-Control and its kin (RFC 9213) outrank Cache-Control.
+		if strings.HasSuffix(name, "-Cache-Control") || name == "Surrogate-Control" || name == "X-Accel-Expires" || name == "Expires" {
+			delete(h, name)
+		}
+	}
+	h.Set("Cache-Control", "private, no-store")
+}
+
+func (w *response) WriteHeader(status int) {
+	if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
+		w.finish()
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func (w *response) Write(p []byte) (int, error) {
+	w.finish()
+	return w.ResponseWriter.Write(p)
+}
+
+// FlushError is what http.ResponseController looks for. A flush sends the header.
+func (w *response) FlushError() error {
+	w.finish()
+	return http.NewResponseController(w.ResponseWriter).Flush()
+}
+
+// Unwrap lets http.ResponseController hijack and set deadlines.
+func (w *response) Unwrap() http.ResponseWriter { return w.ResponseWriter }
