@@ -1,0 +1,228 @@
+// Package caddymodule plugs Huudis into Caddy: the huudis app, the huudis_idp
+// and huudis_gate handlers, their Caddyfile forms and the caddy huudis commands.
+// It only wires idp and session together, and is the one package that imports
+// Caddy.
+package caddymodule
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/huudis/huudis/idp"
+	"github.com/huudis/huudis/internal/envelope"
+)
+
+func init() {
+	caddy.RegisterModule(&App{})
+}
+
+const (
+	appName         = "huudis"
+	defaultMaxStale = 5 * time.Minute
+	// startWait bounds how long a request waits for the app to start.
+	startWait = 10 * time.Second
+)
+
+// App is the provider and what its gates share. Text options take {env.NAME}
+// and {file./path}, which are read once and never saved in Caddy's config.
+type App struct {
+	// The provider's public address, such as https://id.example.com. It must
+	// be HTTPS unless it is a loopback name. Required.
+	Issuer string `json:"issuer,omitempty"`
+
+	// The address whose holder, once verified, owns the root account. It may
+	// sign up in any mode. Ownership is granted once for an address.
+	Owner string `json:"owner,omitempty"`
+
+	// What pages and mail call the provider. Default: Huudis.
+	Name string `json:"name,omitempty"`
+
+	// The folder of the SQLite database, its secret and the outbox.
+	// Default: huudis/ in Caddy's data directory.
+	DataDir string `json:"data_dir,omitempty"`
+
+	// A PostgreSQL URL, to use in place of SQLite. It needs secrets.
+	Database string `json:"database,omitempty"`
+
+	// A Redis URL: one server, Sentinel or Cluster. With it, nodes share rate
+	// limits and hear of revocations at once instead of by polling.
+	Redis string `json:"redis,omitempty"`
+
+	// Master secrets of at least 32 bytes. The first seals, and all of them
+	// open. Whoever has one can forge cookies, and without it the database is
+	// useless. Default, with SQLite: one generated into the data folder.
+	Secrets []string `json:"secrets,omitempty"`
+
+	// The mail server. Default: messages are files in the data folder's outbox/.
+	SMTP *SMTP `json:"smtp,omitempty"`
+
+	// Who may sign up: open, invite or closed. With open, a gate that has no
+	// requirement admits anyone on the internet. Default: invite.
+	SignUp string `json:"signup,omitempty"`
+
+	// How long an access token lasts, from 2s. Default: 6h.
+	AccessTokenTTL caddy.Duration `json:"access_token_ttl,omitempty"`
+
+	// How long a session or a login lasts unused. Default: 30d.
+	RefreshTokenTTL caddy.Duration `json:"refresh_token_ttl,omitempty"`
+
+	// How long an old cookie stays good after the browser has shown a newer
+	// one. After that it counts as stolen, and ends its session. Default: 60s.
+	RefreshGrace caddy.Duration `json:"refresh_grace,omitempty"`
+
+	// How long gates go on admitting while the database is out of reach, and
+	// so how long a revocation could go unheard. Default: 5m.
+	MaxStale caddy.Duration `json:"max_stale,omitempty"`
+
+	// "off" lifts all throttling, and lets passwords be guessed at full speed.
+	// It is for load tests. Default: on.
+	RateLimits string `json:"rate_limits,omitempty"`
+
+	// Private addresses or ranges that back-channel logouts may be sent to.
+	// Default: public addresses only.
+	AllowEgress []string `json:"allow_egress,omitempty"`
+
+	// OIDC clients, beside those that gates register for themselves.
+	Clients []Client `json:"clients,omitempty"`
+
+	ctx      caddy.Context
+	log      *slog.Logger
+	config   idp.Config
+	storage  idp.Storage
+	gates    []*Gate
+	hasIDP   bool
+	node     *node
+	provider *idp.Provider
+
+	// settled is closed when Start has ended, or will never be called. Only
+	// then may handlers read live.
+	settled chan struct{}
+	settle  func()
+	live    bool
+}
+
+// SMTP is the mail server.
+type SMTP struct {
+	// smtp://user:password@host:587, which insists on STARTTLS except to a
+	// loopback host, or smtps://user:password@host:465.
+	URL string `json:"url,omitempty"`
+
+	// The sender. Default: no-reply at the issuer's host.
+	From string `json:"from,omitempty"`
+}
+
+// CaddyModule implements caddy.Module.
+func (*App) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: appName, New: func() caddy.Module { return new(App) }}
+}
+
+// Provision only checks, since caddy validate calls it too.
+func (a *App) Provision(ctx caddy.Context) (err error) {
+	a.ctx, a.log = ctx, ctx.Slogger()
+	a.settled = make(chan struct{})
+	a.settle = sync.OnceFunc(func() { close(a.settled) })
+	a.config, a.storage, err = a.resolve(expand)
+	return err
+}
+
+// addGate registers the client of a gate that is being provisioned.
+func (a *App) addGate(g *Gate) error {
+	a.gates = append(a.gates, g)
+	a.config.Gates = append(a.config.Gates, idp.Gate{
+		Product: g.Product, RedirectURIs: g.options.RedirectURIs(), AccessTokenTTL: time.Duration(g.AccessTokenTTL),
+	})
+	return a.config.Validate()
+}
+
+// Start implements caddy.App.
+func (a *App) Start() (err error) {
+	defer a.settle()
+	if a.node, err = acquireNode(a.storage, a.config.Issuer, a.log); err != nil {
+		return err
+	}
+	if err := a.node.metrics.Register(a.ctx.GetMetricsRegistry()); err != nil {
+		return err
+	}
+	if a.provider, err = idp.New(a.node.backend, a.config); err != nil {
+		return err
+	}
+	for _, g := range a.gates {
+		if err := g.build(a); err != nil {
+			return err
+		}
+	}
+	if err := a.provider.Start(a.ctx); err != nil {
+		return err
+	}
+	a.node.logTo(a.log)
+	a.warn()
+	a.live = true
+	return nil
+}
+
+// Stop implements caddy.App.
+func (a *App) Stop() error {
+	a.provider.Stop()
+	return nil
+}
+
+// Cleanup implements caddy.CleanerUpper. Unlike Stop, it runs after the HTTP
+// servers have stopped, and also when Start has failed.
+func (a *App) Cleanup() error {
+	a.settle()
+	if a.node == nil {
+		return nil
+	}
+	return a.node.release()
+}
+
+// await holds a request that arrives before Start has ended, as apps start in
+// any order. If the app is not running it answers 503 and returns false.
+func (a *App) await(w http.ResponseWriter, r *http.Request) bool {
+	select {
+	case <-a.settled:
+	default:
+		ctx, cancel := context.WithTimeout(r.Context(), startWait)
+		defer cancel()
+		select {
+		case <-a.settled:
+		case <-ctx.Done():
+			envelope.Unavailable(w)
+			return false
+		}
+	}
+	if !a.live {
+		envelope.Unavailable(w)
+	}
+	return a.live
+}
+
+func (a *App) maxStale() time.Duration { return cmp.Or(time.Duration(a.MaxStale), defaultMaxStale) }
+
+var errNoApp = errors.New("the provider is not configured; add to the global options: huudis { issuer https://id.example.com }")
+
+// appOf finds the app for a handler.
+func appOf(ctx caddy.Context) (*App, error) {
+	module, err := ctx.AppIfConfigured(appName)
+	if err != nil && !errors.Is(err, caddy.ErrNotConfigured) {
+		return nil, err
+	}
+	app, ok := module.(*App)
+	if !ok {
+		return nil, errNoApp
+	}
+	return app, nil
+}
+
+var (
+	_ caddy.App          = (*App)(nil)
+	_ caddy.Provisioner  = (*App)(nil)
+	_ caddy.CleanerUpper = (*App)(nil)
+)

@@ -1,0 +1,181 @@
+package caddymodule
+
+import (
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+func init() {
+	httpcaddyfile.RegisterGlobalOption(appName, parseApp)
+	httpcaddyfile.RegisterHandlerDirective("huudis_gate", parseGate)
+	httpcaddyfile.RegisterDirectiveOrder("huudis_gate", httpcaddyfile.Before, "basic_auth")
+	// Late, so that respond, metrics and handle can serve paths of their own beside it.
+	httpcaddyfile.RegisterHandlerDirective("huudis_idp", parseIDP)
+	httpcaddyfile.RegisterDirectiveOrder("huudis_idp", httpcaddyfile.Before, "file_server")
+}
+
+// parseApp reads the global option:
+//
+//	huudis {
+//		issuer            <url>
+//		owner             <email>
+//		name              <text>
+//		data_dir          <folder>
+//		database          <url>
+//		redis             <url>
+//		secret            <secret> [<older secrets...>]
+//		smtp              <url> {
+//			from <address>
+//		}
+//		signup            open|invite|closed
+//		access_token_ttl  <duration>
+//		refresh_token_ttl <duration>
+//		refresh_grace     <duration>
+//		max_stale         <duration>
+//		rate_limits       on|off
+//		allow_egress      <ranges...>
+//		client            <id> { ... }
+//	}
+func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
+	r, a := newReader(d), new(App)
+	if existing != nil {
+		return nil, d.Err("huudis is set twice; merge the blocks")
+	}
+	if d.NextArg() {
+		return nil, d.Err("huudis takes a block and no value; write it like: huudis { issuer https://id.example.com }")
+	}
+	err := r.block("", grammar{
+		"issuer":            one(&a.Issuer, "https://id.example.com"),
+		"owner":             one(&a.Owner, "ops@example.com"),
+		"name":              one(&a.Name, `"Example ID"`),
+		"data_dir":          one(&a.DataDir, "./data"),
+		"database":          one(&a.Database, "{env.DATABASE_URL}"),
+		"redis":             one(&a.Redis, "{env.REDIS_URL}"),
+		"secret":            many(&a.Secrets, "{env.HUUDIS_SECRET}"),
+		"smtp":              a.parseSMTP,
+		"signup":            one(&a.SignUp, "invite"),
+		"access_token_ttl":  duration(&a.AccessTokenTTL, "6h"),
+		"refresh_token_ttl": duration(&a.RefreshTokenTTL, "30d"),
+		"refresh_grace":     duration(&a.RefreshGrace, "60s"),
+		"max_stale":         duration(&a.MaxStale, "5m"),
+		"rate_limits":       one(&a.RateLimits, "off"),
+		"allow_egress":      many(&a.AllowEgress, "10.0.0.0/8"),
+		"client":            a.parseClient,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if _, _, err := a.resolve(putOff); err != nil {
+		return nil, r.locate(err)
+	}
+	// A value: the adapter drops a pointer without a word.
+	return httpcaddyfile.App{Name: appName, Value: caddyconfig.JSON(a, nil)}, nil
+}
+
+func (a *App) parseSMTP(l line) error {
+	a.SMTP = new(SMTP)
+	if err := one(&a.SMTP.URL, "{env.SMTP_URL}")(l); err != nil {
+		return err
+	}
+	return l.block("smtp", grammar{"from": one(&a.SMTP.From, "id@example.com")})
+}
+
+// parseClient reads:
+//
+//	client <id> {
+//		name                     <text>
+//		secret                   <secret>
+//		redirect_uri             <uris...>
+//		grants                   <grants...>
+//		scopes                   <scopes...>
+//		consent
+//		access_token_ttl         <duration>
+//		post_logout_redirect_uri <uris...>
+//		backchannel_logout_uri   <uri>
+//		pkce                     required|optional
+//		id_token_alg             ES256|RS256
+//	}
+func (a *App) parseClient(l line) error {
+	if len(l.args) != 1 {
+		return l.usage("reports { redirect_uri https://reports.example.com/callback }")
+	}
+	c := Client{ID: l.args[0]}
+	err := l.block("client "+c.ID, grammar{
+		"name":                     one(&c.Name, `"Monthly reports"`),
+		"secret":                   one(&c.Secret, "{env.CLIENT_SECRET}"),
+		"redirect_uri":             many(&c.RedirectURIs, "https://app.example.com/callback"),
+		"grants":                   many(&c.Grants, "authorization_code refresh_token"),
+		"scopes":                   many(&c.Scopes, "openid profile email"),
+		"consent":                  flag(&c.Consent),
+		"access_token_ttl":         duration(&c.AccessTokenTTL, "1h"),
+		"post_logout_redirect_uri": many(&c.PostLogoutRedirectURIs, "https://app.example.com/"),
+		"backchannel_logout_uri":   one(&c.BackchannelLogoutURI, "https://app.example.com/logout"),
+		"pkce":                     one(&c.PKCE, "optional"),
+		"id_token_alg":             one(&c.IDTokenAlg, "RS256"),
+	})
+	a.Clients = append(a.Clients, c)
+	return err
+}
+
+// parseIDP reads:
+//
+//	huudis_idp
+func parseIDP(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	h.Next()
+	if h.NextArg() || h.NextBlock(0) {
+		return nil, h.Err("huudis_idp takes no options; they go in the huudis block of the global options")
+	}
+	if h.Option(appName) == nil {
+		return nil, h.WrapErr(errNoApp)
+	}
+	return new(IDP), nil
+}
+
+// parseGate reads:
+//
+//	huudis_gate <product> {
+//		origin           <origins...>
+//		public           <paths...>
+//		audience         <client ids...>
+//		access_token_ttl <duration>
+//		require          anyone | member | email <addresses...> | domain <domains...>
+//		allow_origin     <origins...>
+//		auth_path        <path>
+//		callback_path    <path>
+//	}
+func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	r, g := newReader(h.Dispenser), new(Gate)
+	args := h.RemainingArgs()
+	if len(args) != 1 {
+		return nil, h.Err("huudis_gate takes one name, the product's; write it like: huudis_gate wiki")
+	}
+	if h.Option(appName) == nil {
+		return nil, h.WrapErr(errNoApp)
+	}
+	g.Product = args[0]
+	err := r.block("", grammar{
+		"origin":           many(&g.Origins, "https://app.example.com"),
+		"public":           many(&g.Public, "/healthz /assets/*"),
+		"audience":         many(&g.Audience, g.Product+"-cli"),
+		"access_token_ttl": duration(&g.AccessTokenTTL, "1h"),
+		"require":          g.parseRequire,
+		"allow_origin":     many(&g.AllowOrigins, "https://app.example.com"),
+		"auth_path":        one(&g.AuthPath, "/_auth"),
+		"callback_path":    one(&g.CallbackPath, "/_auth/callback"),
+	})
+	if err != nil {
+		return nil, err
+	}
+	_, err = g.resolve(putOff)
+	return g, r.locate(err)
+}
+
+func (g *Gate) parseRequire(l line) error {
+	if len(l.args) == 0 {
+		return l.usage("domain example.com")
+	}
+	g.Require = append(g.Require, Requirement{Kind: l.args[0], Values: l.args[1:]})
+	return nil
+}

@@ -1,0 +1,175 @@
+package caddymodule
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/huudis/huudis/internal/option"
+	"github.com/huudis/huudis/internal/weburl"
+	"github.com/huudis/huudis/session"
+	"github.com/huudis/huudis/session/gate"
+)
+
+func init() {
+	caddy.RegisterModule(&Gate{})
+}
+
+// Gate puts sign-in in front of the handlers after it, and tells them who the
+// caller is, in X-Huudis-* headers and {http.auth.user.*} placeholders.
+type Gate struct {
+	// The product: its client id, and the prefix of its cookies. Required.
+	Product string `json:"product,omitempty"`
+
+	// The addresses at which browsers reach the site. Default: those of the
+	// site's own host matchers. Set them for a wildcard site, or behind a
+	// proxy that changes the scheme or port.
+	Origins []string `json:"origins,omitempty"`
+
+	// Paths that need no sign-in: exact, or a prefix ending in *. They are
+	// matched after rewrites, with case. Identity is passed if there is one.
+	Public []string `json:"public,omitempty"`
+
+	// Further clients whose bearer tokens are accepted.
+	Audience []string `json:"audience,omitempty"`
+
+	// Default: the app's.
+	AccessTokenTTL caddy.Duration `json:"access_token_ttl,omitempty"`
+
+	// What a caller must meet, all of it. Default: any user.
+	Require []Requirement `json:"require,omitempty"`
+
+	// Origins whose pages may call this site with the user's cookie and read
+	// the answer. They can do all that the user can.
+	AllowOrigins []string `json:"allow_origins,omitempty"`
+
+	// Where start, logout and me are served. Default: /api/v1/auth.
+	AuthPath string `json:"auth_path,omitempty"`
+
+	// Where the provider returns the browser. Default: /callback.
+	CallbackPath string `json:"callback_path,omitempty"`
+
+	app          *App
+	options      gate.Options
+	origins      []weburl.Origin
+	getsCallback bool
+	gate         *gate.Gate
+}
+
+// Requirement is one condition of a gate.
+type Requirement struct {
+	// anyone, member (of the root workspace), email or domain.
+	Kind string `json:"kind"`
+
+	// For email and domain: those that are allowed.
+	Values []string `json:"values,omitempty"`
+}
+
+// CaddyModule implements caddy.Module.
+func (*Gate) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.huudis_gate", New: func() caddy.Module { return new(Gate) }}
+}
+
+// resolve turns the handler's options into the gate's, and checks them.
+func (g *Gate) resolve(e expander) (gate.Options, error) {
+	r := &resolution{expand: e}
+	o := gate.Options{
+		Product: g.Product, AuthPath: g.AuthPath, CallbackPath: g.CallbackPath, Public: g.Public,
+		Origins: r.list("origin", g.Origins, standInURL), AllowOrigins: r.list("allow_origin", g.AllowOrigins, standInURL),
+	}
+	for _, req := range g.Require {
+		o.Require = append(o.Require, gate.Requirement(req))
+	}
+	return o, cmp.Or(r.err, o.Validate(), option.AtLeast("access_token_ttl", time.Duration(g.AccessTokenTTL), 2*time.Second))
+}
+
+// Provision implements caddy.Provisioner.
+func (g *Gate) Provision(ctx caddy.Context) (err error) {
+	if g.app, err = appOf(ctx); err != nil {
+		return err
+	}
+	if g.options, err = g.resolve(expand); err != nil {
+		return fmt.Errorf("huudis_gate %s: %w", g.Product, err)
+	}
+	site := siteOf(ctx)
+	if len(g.options.Origins) == 0 {
+		g.options.Origins = site.origins()
+	}
+	if len(g.options.Origins) == 0 {
+		return fmt.Errorf("huudis_gate %s: the site's address names no exact host, and a request's Host is never trusted; "+
+			"add to the gate's block: origin https://%[1]s.example.com", g.Product)
+	}
+	for _, text := range g.options.Origins {
+		origin, err := weburl.ParseOrigin(text)
+		if err != nil {
+			return fmt.Errorf("huudis_gate %s: %w", g.Product, err)
+		}
+		g.origins = append(g.origins, origin)
+	}
+	g.getsCallback = site.mayReceive(g.options.RedirectURIs()[0])
+	return g.app.addGate(g)
+}
+
+// build runs when the app starts, and every gate is known.
+func (g *Gate) build(a *App) (err error) {
+	var neighbours []string
+	for _, other := range a.gates {
+		if other.Product != g.Product && other.sharesHostWith(g) {
+			neighbours = append(neighbours, other.Product)
+		}
+	}
+	g.gate, err = gate.New(g.options, gate.Wiring{
+		Sessions: session.NewManager(session.Config{
+			Product: g.Product, Audience: g.Audience, MaxStale: a.maxStale(),
+			Issuer: a.provider.InProcess(), Memory: a.node.memory, Keyring: a.node.backend.Keyring(), Log: a.log,
+		}),
+		Neighbours: neighbours, Metrics: a.node.metrics, Now: time.Now,
+	})
+	return err
+}
+
+func (g *Gate) sharesHostWith(other *Gate) bool {
+	return slices.ContainsFunc(g.origins, func(mine weburl.Origin) bool {
+		return slices.ContainsFunc(other.origins, func(theirs weburl.Origin) bool { return mine.Hostname() == theirs.Hostname() })
+	})
+}
+
+// ServeHTTP implements caddyhttp.MiddlewareHandler.
+func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	if !g.app.await(w, r) {
+		return nil
+	}
+	return g.gate.Serve(w, r, gate.Inbound{Original: originalURL(r), ClientAddress: clientAddress(r)},
+		func(w http.ResponseWriter, r *http.Request, id *gate.Identity) error {
+			if repl, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
+				// A stranger's fields are known and empty, or header_up would
+				// send the placeholder itself as the user's name.
+				repl.Map(func(key string) (any, bool) {
+					if name, ours := strings.CutPrefix(key, "http.auth.user."); ours {
+						return id.Value(name), true
+					}
+					return nil, false
+				})
+			}
+			return next.ServeHTTP(w, r)
+		})
+}
+
+func originalURL(r *http.Request) *url.URL {
+	if original, ok := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request); ok {
+		return original.URL
+	}
+	return r.URL
+}
+
+var (
+	_ caddy.Provisioner           = (*Gate)(nil)
+	_ caddyhttp.MiddlewareHandler = (*Gate)(nil)
+)

@@ -1,0 +1,97 @@
+package caddymodule
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	caddycmd "github.com/caddyserver/caddy/v2/cmd"
+	"github.com/spf13/cobra"
+
+	"github.com/huudis/huudis/idp"
+	"github.com/huudis/huudis/internal/metrics"
+)
+
+// installation is the configuration that an offline command works on.
+type installation struct {
+	config  idp.Config
+	storage idp.Storage
+}
+
+// load reads the file that the command's flags name.
+func load(cmd *cobra.Command) (installation, error) {
+	flags := caddycmd.Flags{FlagSet: cmd.Flags()}
+	text, _, _, err := caddycmd.LoadConfig(flags.String("config"), flags.String("adapter"))
+	if err != nil {
+		return installation{}, err
+	}
+	if len(text) == 0 {
+		return installation{}, errors.New("there is no Caddyfile in this folder; name the server's with --config FILE")
+	}
+	var config caddy.Config
+	if err := json.Unmarshal(text, &config); err != nil {
+		return installation{}, fmt.Errorf("reading the configuration: %w", err)
+	}
+	raw, ok := config.AppsRaw[appName]
+	if !ok {
+		return installation{}, errNoApp
+	}
+	var app App
+	if err := caddy.StrictUnmarshalJSON(raw, &app); err != nil {
+		return installation{}, fmt.Errorf("reading the huudis app: %w", err)
+	}
+	var in installation
+	in.config, in.storage, err = app.resolve(expand)
+	return in, err
+}
+
+// operate opens the installation's database for the length of fn.
+func (in installation) operate(cmd *cobra.Command, fn func(idp.Operator) error) (err error) {
+	backend, err := idp.Open(in.storage, idp.Node{
+		Issuer: in.config.Issuer, Log: slog.New(slog.NewTextHandler(os.Stderr, nil)), Metrics: metrics.New(), Now: time.Now,
+	})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, backend.Close()) }()
+	provider, err := idp.New(backend, in.config)
+	if err != nil {
+		return err
+	}
+	operator, err := provider.Operator(cmd.Context())
+	if err != nil {
+		return err
+	}
+	return fn(operator)
+}
+
+// offline gives a command its run function.
+func offline(cmd *cobra.Command, run func(in installation, args []string) error) *cobra.Command {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		in, err := load(cmd)
+		if err != nil {
+			return err
+		}
+		return run(in, args)
+	}
+	return cmd
+}
+
+func init() {
+	caddycmd.RegisterCommand(caddycmd.Command{
+		Name:  appName,
+		Short: "Works on the Huudis database",
+		Long:  "These commands work on the database that the configuration names, also while the server runs.",
+		CobraFunc: func(cmd *cobra.Command) {
+			cmd.PersistentFlags().StringP("config", "c", "", "the server's configuration file (default: ./Caddyfile)")
+			cmd.PersistentFlags().StringP("adapter", "a", "", "the config adapter, if the file's name does not tell it")
+			cmd.Args = cobra.NoArgs
+			cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+			cmd.AddCommand(addUserCommand(), inviteCommand(), rotateKeysCommand(), backupCommand(), copyDatabaseCommand())
+		},
+	})
+}

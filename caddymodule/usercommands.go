@@ -1,0 +1,100 @@
+package caddymodule
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/huudis/huudis/idp"
+	"github.com/huudis/huudis/internal/textfile"
+)
+
+var errNoEmail = errors.New("name the user with --email ADDRESS")
+
+func addUserCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "add-user --email ADDRESS [--name NAME] [--owner]",
+		Short: "Adds a verified user and prints the id",
+		Long:  "Adds a verified user, in any sign-up mode, and prints the id. The password is asked for on a terminal, and otherwise read from standard input.",
+		Args:  cobra.NoArgs,
+	}
+	email := cmd.Flags().String("email", "", "the user's address")
+	name := cmd.Flags().String("name", "", "the user's name")
+	owner := cmd.Flags().Bool("owner", false, "make the user an owner of the root account")
+	return offline(cmd, func(in installation, _ []string) error {
+		if *email == "" {
+			return errNoEmail
+		}
+		password, err := readPassword(cmd)
+		if err != nil {
+			return err
+		}
+		return in.operate(cmd, func(o idp.Operator) error {
+			id, err := o.AddUser(cmd.Context(), *email, *name, password, *owner)
+			if err == nil {
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), id)
+			}
+			return err
+		})
+	})
+}
+
+func readPassword(cmd *cobra.Command) (string, error) {
+	stdin := int(os.Stdin.Fd()) //nolint:gosec // a descriptor fits
+	if !term.IsTerminal(stdin) {
+		text, err := textfile.Read(os.Stdin)
+		if err != nil {
+			return "", fmt.Errorf("reading the password from standard input: %w", err)
+		}
+		// Spaces may be part of a password; line ends are not.
+		if text = strings.Trim(text, "\r\n"); strings.ContainsAny(text, "\r\n") {
+			return "", errors.New("standard input has several lines; send the password alone")
+		}
+		return text, nil
+	}
+	var typed [2]string
+	for i, prompt := range []string{"Password: ", "The same again: "} {
+		cmd.PrintErr(prompt)
+		line, err := term.ReadPassword(stdin)
+		cmd.PrintErrln()
+		if err != nil {
+			return "", err
+		}
+		typed[i] = string(line)
+	}
+	if typed[0] != typed[1] {
+		return "", errors.New("the two passwords differ; nothing was changed")
+	}
+	return typed[0], nil
+}
+
+func inviteCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "invite --email ADDRESS [--role ROLE]",
+		Short: "Invites someone to the root account",
+		Long:  "Mails an invitation to the root account, which lets its holder sign up and makes them a member. An existing user joins at once.",
+		Args:  cobra.NoArgs,
+	}
+	email := cmd.Flags().String("email", "", "the address to invite")
+	role := cmd.Flags().String("role", "member", "member, admin or owner")
+	return offline(cmd, func(in installation, _ []string) error {
+		if *email == "" {
+			return errNoEmail
+		}
+		return in.operate(cmd, func(o idp.Operator) error {
+			joined, err := o.Invite(cmd.Context(), *email, *role)
+			switch {
+			case err != nil:
+			case joined:
+				cmd.PrintErrln("The user exists, and is a member of the root account.")
+			default:
+				cmd.PrintErrln("The invitation is queued, and a running server will send it. It lasts 7 days.")
+			}
+			return err
+		})
+	})
+}

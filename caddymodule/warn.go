@@ -1,0 +1,47 @@
+package caddymodule
+
+import (
+	"slices"
+)
+
+// minClientSecret is the length below which a client's secret could be guessed.
+const minClientSecret = 16
+
+// warn logs what is allowed but probably not meant.
+func (a *App) warn() {
+	if a.config.NoRateLimits {
+		a.log.Warn("rate_limits is off, so passwords can be guessed at full speed; remove it after load tests")
+	}
+	if !a.hasIDP && a.storage.Database == "" {
+		a.log.Warn("no site serves the provider, so nobody can sign in; add huudis_idp to the issuer's site", "issuer", a.config.Issuer)
+	}
+	if a.SMTP == nil && !a.provider.InProcess().Origin().Loopback() {
+		a.log.Warn("no smtp is set, so mail is not sent; it is written to outbox/ in the data folder", "data_dir", a.storage.DataDir)
+	}
+	for _, c := range a.config.Clients {
+		if c.Secret != "" && len(c.Secret) < minClientSecret {
+			a.log.Warn("a client's secret is short enough to guess; make one with: openssl rand -base64 32", "client", c.ID)
+		}
+	}
+	for _, g := range a.gates {
+		a.warnAbout(g)
+	}
+}
+
+func (a *App) warnAbout(g *Gate) {
+	log := a.log.With("product", g.Product)
+	if a.config.SignUp == "open" && len(g.Require) == 0 {
+		log.Warn("signup is open and this gate has no require line, so it admits anyone who signs up; " +
+			"add require member, email or domain, or say so with: require anyone")
+	}
+	for _, origin := range g.origins {
+		if !origin.HTTPS() && !origin.Loopback() {
+			log.Warn("browsers drop the gate's Secure cookies over plain HTTP; serve HTTPS, or behind a proxy that does, set origin https://…",
+				"origin", origin.String())
+		}
+	}
+	if !slices.ContainsFunc(a.gates, func(other *Gate) bool { return other.Product == g.Product && other.getsCallback }) {
+		log.Warn("a path matcher keeps the callback from this gate, so sign-in cannot finish; " +
+			"put the gate on the whole site and use public, or set callback_path and auth_path inside the matched paths")
+	}
+}
