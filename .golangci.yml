@@ -1,0 +1,64 @@
+version: "2"
+
+run:
+  timeout: 20m
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - containedctx
+    - depguard
+    - errorlint
+    - forcetypeassert
+    - gosec
+    - misspell
+    - nilnil
+    - nolintlint
+    - revive
+    - rowserrcheck
+    - unconvert
+    - unparam
+  settings:
+    depguard:
+      rules:
+        only-the-adapter-imports-caddy:
+          files: ["$all", "!**/caddymodule/**", "!**/cmd/caddy/**"]
+          deny:
+            - pkg: github.com/caddyserver
+              desc: only caddymodule and cmd/caddy know Caddy
+        idp-stands-alone:
+          files: ["**/idp/**"]
+          deny:
+            - pkg: github.com/huudis/huudis/session
+              desc: idp and session meet in internal/contract
+        session-stands-alone:
+          files: ["**/session/**"]
+          deny:
+            - pkg: github.com/huudis/huudis/idp
+              desc: session declares what it needs as an interface
+        cli-imports-no-server:
+          files: ["**/cmd/huudis/**"]
+          deny:
+            - pkg: github.com/huudis/huudis/idp
+              desc: the client CLI holds no server code
+            - pkg: github.com/huudis/huudis/session
+              desc: the client CLI holds no server code
+    errcheck:
+      exclude-functions:
+        - (*github.com/jackc/pgx/v5.Conn).Close
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      # Tests start programs, read the files that they made and hold made-up secrets.
+      - path: (_test\.go|internal/testenv/)
+        linters: [gosec, forcetypeassert]
+
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [github.com/huudis/huudis]

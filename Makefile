@@ -1,0 +1,28 @@
+GOLANGCI_VERSION := v2.15.0
+# Outside the checkout, so that every clone shares one build of it.
+TOOLS := $(shell go env GOPATH)/pkg/huudis-tools/$(GOLANGCI_VERSION)
+GOLANGCI := $(TOOLS)/golangci-lint
+
+.PHONY: build test lint tools bench
+
+build:
+	CGO_ENABLED=0 go build -o bin/ ./cmd/...
+
+# Lint, then every test with the race detector. A skipped test is a failure.
+test: tools lint
+	go build -race -o bin/race/ ./cmd/...
+	HUUDIS_TEST_BIN=$(CURDIR)/bin/race scripts/test.sh ./...
+
+lint: $(GOLANGCI)
+	go vet ./...
+	$(GOLANGCI) run
+
+tools:
+	scripts/tools.sh test
+
+bench: build
+	scripts/tools.sh bench
+	HUUDIS_TEST_BIN=$(CURDIR)/bin go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e/bench
+
+$(GOLANGCI):
+	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

@@ -1,0 +1,87 @@
+package e2e
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+func TestNewcomerSignsUpOnceAndReachesEveryProduct(t *testing.T) {
+	tab := testenv.NewChromium(t)
+	server := testenv.StartCaddy(t, testenv.Example(t))
+	const email = "newcomer@example.com"
+	wanted := server.URL("plugipay", "/invoices/2026%2F12?sort=due&q=a+b%26c#row-7")
+
+	tab.Open(wanted)
+	tab.See("Sign in", "to continue to Plugipay")
+	tab.Review("login")
+	tab.Click(`a[href*="/signup"]`)
+	tab.See("Create your account")
+	tab.Review("signup")
+	// The keyboard alone: the name has the focus, and Tab and Enter do the rest.
+	tab.Type(":focus", "New Comer\t"+email+"\t"+testenv.Password+"\r")
+	tab.See("Check your email", "The link is in the server's log")
+	tab.Review("sent")
+
+	link := server.Outbox().Nth(t, email, 1).Link()
+	testenv.Eventually(t, "the link in the log", func() bool { return strings.Contains(server.Log.String(), link) })
+	tab.Open(link)
+	tab.See("Verify your email")
+	tab.Review("verify")
+	tab.Click("button[type=submit]")
+	tab.See("X-Huudis-User-Id", email, "New Comer")
+	tab.Review("product")
+	if got := tab.URL(); got != wanted {
+		t.Errorf("landed on %s, want %s", got, wanted)
+	}
+
+	// open returns the session that the product's backend was told of.
+	open := func(product string) string {
+		tab.Open(server.URL(product, "/"))
+		tab.See(email, "X-Huudis-Session-Id")
+		return regexp.MustCompile(`sess_\w+`).FindString(tab.Text())
+	}
+	pawpado, fulkruma, plugipay := open("pawpado"), open("fulkruma"), open("plugipay")
+
+	tab.Click("#sign-out")
+	tab.See("You are signed out of Plugipay")
+	tab.Review("signed-out")
+	tab.Open(server.URL("plugipay", "/healthz"))
+	if status, err := testenv.Eval[int](tab, `fetch("/").then(r => r.status)`); status != 401 {
+		t.Errorf("after sign-out a fetch got %d (%v), want 401", status, err)
+	}
+	if open("pawpado") != pawpado || open("fulkruma") != fulkruma {
+		t.Error("signing out of Plugipay ended another product's session")
+	}
+	if open("plugipay") == plugipay {
+		t.Error("Plugipay's session outlived its sign-out")
+	}
+
+	tab.Open(server.URL("", "/account"))
+	tab.See("Signed in as " + email)
+	tab.Review("account")
+	tab.Open(server.URL("pawpado", "/api/v1/auth/logout"))
+	tab.See("Sign out of Pawpado?")
+	tab.Review("logout")
+	open("pawpado")
+	tab.Click("#sign-out-everywhere")
+	tab.See("signed out of all products")
+	for _, product := range []string{"Plugipay", "Pawpado", "Fulkruma"} {
+		tab.Open(server.URL(strings.ToLower(product), "/"))
+		tab.See("to continue to "+product, "Password")
+	}
+
+	tab.Open(wanted)
+	tab.See("Sign in")
+	tab.Type("#email", email)
+	tab.Type("#password", "not the password\r")
+	tab.See("do not match")
+	tab.Review("login-failed")
+	tab.Type(":focus", testenv.Password+"\r")
+	tab.See("X-Huudis-User-Id")
+	if got := tab.URL(); got != wanted {
+		t.Errorf("after a password sign-in landed on %s, want %s", got, wanted)
+	}
+}

@@ -1,0 +1,77 @@
+package testenv
+
+import (
+	"bytes"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/mail"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// Mail is a message as a reader sees it.
+type Mail struct {
+	From, To, Subject string
+	Text, HTML        string
+}
+
+var link = regexp.MustCompile(`https?://\S+`)
+
+// Link is the first URL in the text.
+func (m Mail) Link() string { return link.FindString(m.Text) }
+
+// ParseMail reads a message with a text part and an HTML part.
+func ParseMail(t testing.TB, raw []byte) Mail {
+	t.Helper()
+	msg, err := mail.ReadMessage(bytes.NewReader(raw))
+	Must(t, err)
+	to, err := mail.ParseAddress(msg.Header.Get("To"))
+	Must(t, err)
+	m := Mail{From: msg.Header.Get("From"), To: to.Address}
+	m.Subject, err = new(mime.WordDecoder).DecodeHeader(msg.Header.Get("Subject"))
+	Must(t, err)
+	_, params, err := mime.ParseMediaType(msg.Header.Get("Content-Type"))
+	Must(t, err)
+	parts := multipart.NewReader(msg.Body, params["boundary"])
+	for _, into := range []*string{&m.Text, &m.HTML} {
+		part, err := parts.NextPart()
+		Must(t, err)
+		body, err := io.ReadAll(part)
+		Must(t, err)
+		*into = string(body)
+	}
+	return m
+}
+
+// Outbox is a data folder's outbox.
+type Outbox string
+
+// OutboxOf returns the outbox of a data folder.
+func OutboxOf(dataDir string) Outbox { return Outbox(filepath.Join(dataDir, "outbox")) }
+
+// To lists the messages to an address so far, oldest first.
+func (o Outbox) To(t testing.TB, address string) []Mail {
+	t.Helper()
+	paths, err := filepath.Glob(filepath.Join(string(o), "*.eml"))
+	Must(t, err)
+	var found []Mail
+	for _, path := range paths {
+		raw, err := os.ReadFile(path)
+		Must(t, err)
+		if m := ParseMail(t, raw); strings.EqualFold(m.To, address) {
+			found = append(found, m)
+		}
+	}
+	return found
+}
+
+// Nth waits for the nth message to an address, counting from 1.
+func (o Outbox) Nth(t testing.TB, address string, n int) Mail {
+	t.Helper()
+	Eventually(t, "mail to "+address, func() bool { return len(o.To(t, address)) >= n })
+	return o.To(t, address)[n-1]
+}

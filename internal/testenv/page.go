@@ -1,0 +1,166 @@
+package testenv
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strings"
+	"testing"
+
+	"golang.org/x/net/html"
+)
+
+// Page is a response.
+type Page struct {
+	URL    *url.URL
+	Status int
+	Header http.Header
+	Body   string
+	// Hops are the URLs on the way here, this one last.
+	Hops []string
+
+	browser *Browser
+}
+
+// Location is where the page redirects to.
+func (p *Page) Location() *url.URL {
+	next, err := p.URL.Parse(p.Header.Get("Location"))
+	if err != nil {
+		panic(err)
+	}
+	return next
+}
+
+// Cookies are those that the page sets.
+func (p *Page) Cookies() []*http.Cookie { return (&http.Response{Header: p.Header}).Cookies() }
+
+// Cookie is the cookie of that name which the page sets, or nil.
+func (p *Page) Cookie(name string) *http.Cookie {
+	for _, c := range p.Cookies() {
+		if c.Name == name {
+			return c
+		}
+	}
+	return nil
+}
+
+// Want ends the test unless the page has the status and holds every text.
+func (p *Page) Want(t testing.TB, status int, texts ...string) *Page {
+	t.Helper()
+	shown := p.Text()
+	for _, text := range append(texts, "") {
+		if p.Status != status || !strings.Contains(shown, text) {
+			t.Fatalf("%.200s: got %d, want %d and %q, in:\n%.1500s\nLocation: %s", p.URL, p.Status, status, texts, shown, p.Header.Get("Location"))
+		}
+	}
+	return p
+}
+
+// Text is what a reader sees of an HTML page, or else the body.
+func (p *Page) Text() string {
+	if !strings.HasPrefix(p.Header.Get("Content-Type"), "text/html") {
+		return p.Body
+	}
+	var text strings.Builder
+	for n := range p.document().Descendants() {
+		if n.Type == html.TextNode && n.Parent.Data != "style" && n.Parent.Data != "script" {
+			text.WriteString(n.Data)
+		}
+	}
+	return strings.Join(strings.Fields(text.String()), " ")
+}
+
+// JSON decodes a page's body.
+func JSON[T any](t testing.TB, p *Page) T {
+	t.Helper()
+	var v T
+	if err := json.Unmarshal([]byte(p.Body), &v); err != nil {
+		t.Fatalf("%s: %v in: %.500s", p.URL, err, p.Body)
+	}
+	return v
+}
+
+func (p *Page) document() *html.Node {
+	doc, _ := html.Parse(strings.NewReader(p.Body)) // any text is some document
+	return doc
+}
+
+func attr(n *html.Node, name string) string {
+	for _, a := range n.Attr {
+		if a.Key == name {
+			return a.Val
+		}
+	}
+	return ""
+}
+
+// find returns the first link or submit button whose label or text holds the text.
+func (p *Page) find(tag, text string) *html.Node {
+	p.browser.t.Helper()
+	for n := range p.document().Descendants() {
+		if n.Type != html.ElementNode || n.Data != tag || attr(n, "type") == "button" {
+			continue
+		}
+		label := attr(n, "aria-label")
+		for child := range n.Descendants() {
+			if child.Type == html.TextNode {
+				label += child.Data
+			}
+		}
+		if strings.Contains(label, text) {
+			return n
+		}
+	}
+	p.browser.t.Fatalf("%.200s (%d) has no <%s> with %q in:\n%.1500s", p.URL, p.Status, tag, text, p.Text())
+	return nil
+}
+
+func (p *Page) resolve(reference string) string {
+	target, err := p.URL.Parse(reference)
+	Must(p.browser.t, err)
+	return target.String()
+}
+
+// Click follows the first link that holds the text.
+func (p *Page) Click(text string) *Page {
+	p.browser.t.Helper()
+	return p.browser.Open(p.resolve(attr(p.find("a", text), "href")))
+}
+
+// Submit presses the page's first submit button. The fields are pairs of name
+// and value, and each must be in the form.
+func (p *Page) Submit(fields ...string) *Page {
+	p.browser.t.Helper()
+	return p.Press("", fields...)
+}
+
+// Press is Submit for the first button that holds the text.
+func (p *Page) Press(text string, fields ...string) *Page {
+	p.browser.t.Helper()
+	action, values := p.Form(text)
+	for i := 0; i < len(fields); i += 2 {
+		if !values.Has(fields[i]) {
+			p.browser.t.Fatalf("the form on %.200s has no field %q:\n%.1500s", p.URL, fields[i], p.Text())
+		}
+		values.Set(fields[i], fields[i+1])
+	}
+	return p.browser.Post(action, values)
+}
+
+// Form returns what pressing the first button that holds the text would send.
+func (p *Page) Form(text string) (action string, values url.Values) {
+	p.browser.t.Helper()
+	button := p.find("button", text)
+	form := button
+	for form.Data != "form" {
+		form = form.Parent
+	}
+	values = url.Values{}
+	for n := range form.Descendants() {
+		if name := attr(n, "name"); name != "" && (n.Data == "input" || n == button) {
+			values.Add(name, attr(n, "value"))
+		}
+	}
+	return p.resolve(cmp.Or(attr(form, "action"), p.URL.String())), values
+}
