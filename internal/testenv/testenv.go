@@ -20,7 +20,7 @@ import (
 )
 
 // Password is one that the provider accepts.
-const Password = "tangerine-orbit-walrus" //nolint:gosec // for test users
+const Password = "tangerine-orbit-walrus"
 
 var (
 	atExitMu sync.Mutex

@@ -30,7 +30,7 @@ func parseFlow(value string) flow {
 	if len(parts) != 3 || len(parts[0]) != secretLength {
 		return flow{}
 	}
-	if _, err := base64.RawURLEncoding.DecodeString(parts[0]); err != nil {
+	if raw, err := base64.RawURLEncoding.DecodeString(parts[0]); err != nil || len(raw) != 32 {
 		return flow{}
 	}
 	f := flow{secret: parts[0]}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/signin"
@@ -119,9 +120,9 @@ func (v *Visit) ReturnTo() string {
 // WithQuery adds to a path those of the name-value pairs whose value is set.
 func WithQuery(path string, pairs ...string) string {
 	query := url.Values{}
-	for i := 0; i < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			query.Set(pairs[i], pairs[i+1])
+	for pair := range slices.Chunk(pairs, 2) {
+		if value := pair[len(pair)-1]; value != "" {
+			query.Set(pair[0], value)
 		}
 	}
 	if len(query) == 0 {

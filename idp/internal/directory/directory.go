@@ -70,7 +70,7 @@ func (d Details) check() (store.User, error) {
 	if err := password.Check(d.Password, string(email)); err != nil {
 		return store.User{}, &FieldError{"password", err}
 	}
-	return store.User{Email: email, Name: name}, nil
+	return store.User{Email: email, EmailVerified: true, Name: name}, nil
 }
 
 // CleanName makes a name one line, with single spaces, and drops the marks
@@ -109,14 +109,13 @@ func (d *Directory) AddUser(ctx context.Context, details Details, owner bool) (s
 	return user, err
 }
 
-// create makes a user whose address is proven, with an account of their own
-// and whatever place in the root account awaits the address.
+// create makes a user with an account of their own.
 func (d *Directory) create(ctx context.Context, tx *store.Tx, user *store.User, peer contract.Peer) error {
 	home, err := tx.CreateAccount(ctx, accountName(*user))
 	if err != nil {
 		return err
 	}
-	user.ID, user.AccountID, user.EmailVerified = ident.New(ident.User), home.AccountID, true
+	user.ID, user.AccountID = ident.New(ident.User), home.AccountID
 	if err := tx.CreateUser(ctx, *user); err != nil {
 		return err
 	}
@@ -135,10 +134,19 @@ func (d *Directory) create(ctx context.Context, tx *store.Tx, user *store.User, 
 			return err
 		}
 	}
-	if err := acceptInvitation(ctx, tx, *user); err != nil {
+	return d.welcome(ctx, tx, *user)
+}
+
+// welcome gives a user whatever place in the root account awaits their
+// address, once it is proven.
+func (d *Directory) welcome(ctx context.Context, tx *store.Tx, user store.User) error {
+	if !user.EmailVerified {
+		return nil
+	}
+	if err := acceptInvitation(ctx, tx, user); err != nil {
 		return err
 	}
-	return d.grantOwner(ctx, tx, *user)
+	return d.grantOwner(ctx, tx, user)
 }
 
 func accountName(user store.User) string {

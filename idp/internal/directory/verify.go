@@ -56,7 +56,7 @@ func (d *Directory) Inspect(ctx context.Context, token string, visitor Visitor) 
 // Verify spends the link and makes the user. The name and password count only
 // if the verification needs a password.
 func (d *Directory) Verify(ctx context.Context, v Verification, name, password string, visitor Visitor) (store.User, error) {
-	user := store.User{Email: v.Email, Name: v.Name, PasswordHash: v.passwordHash}
+	user := store.User{Email: v.Email, EmailVerified: true, Name: v.Name, PasswordHash: v.passwordHash}
 	if v.NeedsPassword() {
 		var err error
 		if user, err = (Details{Email: string(v.Email), Name: name, Password: password}).check(); err != nil {

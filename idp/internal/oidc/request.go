@@ -111,7 +111,7 @@ func (r *request) parseDemands(signer token.Signer) error {
 		if err != nil {
 			return grant.InvalidRequest("max_age is a whole number of seconds")
 		}
-		r.maxAge = time.Duration(min(seconds, 1<<32)) * time.Second //nolint:gosec // bounded just here
+		r.maxAge = time.Duration(min(seconds, 1<<32)) * time.Second
 	}
 	if hint := r.params.Get("id_token_hint"); hint != "" {
 		claims, err := signer.VerifyID(hint)

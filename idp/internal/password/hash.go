@@ -62,17 +62,25 @@ func (p *Pool) Do(ctx context.Context, fn func(Worker) error) error {
 	}
 }
 
-// Hash returns the PHC string of a password.
+// Hash is Worker.Hash on the next free worker.
 func (p *Pool) Hash(ctx context.Context, password string) (string, error) {
 	var hash string
-	err := p.Do(ctx, func(Worker) error {
-		salt := make([]byte, saltSize)
-		rand.Read(salt)
-		hash = encode(password, salt)
+	err := p.Do(ctx, func(w Worker) error {
+		hash = w.Hash(password)
 		return nil
 	})
 	return hash, err
 }
+
+// Hash returns the PHC string of a password.
+func (Worker) Hash(password string) string {
+	salt := make([]byte, saltSize)
+	rand.Read(salt)
+	return encode(password, salt)
+}
+
+// Current reports whether a hash is of the kind and cost that Hash makes.
+func Current(hash string) bool { return strings.HasPrefix(hash, prefix) }
 
 // Matches takes as long for an empty hash as for a real one, so that its time
 // does not tell who has an account.

@@ -1,0 +1,61 @@
+// Package storetest opens real stores for the provider's tests.
+package storetest
+
+import (
+	"context"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/metrics"
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+// Store is a migrated store with an instance and a clock that stands still.
+type Store struct {
+	*store.Store
+	Clock *testenv.Clock
+
+	t         testing.TB
+	mu        sync.Mutex
+	committed []contract.Change
+}
+
+// Open takes a PostgreSQL URL, or nothing for SQLite.
+func Open(t testing.TB, url string) *Store {
+	t.Helper()
+	s := &Store{Clock: testenv.NewClock(), t: t}
+	options := store.Options{Now: s.Clock.Now, Latency: metrics.New().StoreLatency, Committed: func(changes []contract.Change) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.committed = append(s.committed, changes...)
+	}}
+	var err error
+	if url == "" {
+		s.Store, err = store.OpenSQLite(filepath.Join(t.TempDir(), "a folder?#%.db"), options)
+	} else {
+		s.Store, err = store.OpenPostgres(url, options)
+	}
+	testenv.Must(t, err)
+	t.Cleanup(func() { testenv.Must(t, s.Close()) })
+	testenv.Must(t, s.Migrate(t.Context()))
+	s.Must(func(ctx context.Context, tx *store.Tx) error { return tx.CreateInstance(ctx, "Root", []byte("check")) })
+	return s
+}
+
+// Must runs a transaction that has to commit.
+func (s *Store) Must(fn func(context.Context, *store.Tx) error) {
+	s.t.Helper()
+	testenv.Must(s.t, s.Write(s.t.Context(), fn))
+}
+
+// Committed returns the changes reported since it was last called.
+func (s *Store) Committed() []contract.Change {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	changes := s.committed
+	s.committed = nil
+	return changes
+}

@@ -1,0 +1,109 @@
+package gate
+
+import (
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"testing"
+)
+
+var doubtfulPaths = []string{
+	"/assets/../admin", "/assets/%2e%2e/admin", "/assets/.%2E/admin", "/assets/..%2fadmin", "/assets%2f..%2fadmin", "/assets/%252e%252e/admin",
+	`/assets/..\admin`, "/assets/..%5cadmin", "/assets/..;/admin", "/assets/a;x=1", "/assets/%3b", "/assets//a", "/assets/./a", "/assets/..",
+	"/assets/..%20/admin", "/assets/%00", "/assets/%c0%ae%c0%ae/admin", "/assets/%ef%bc%8e%ef%bc%8e/admin", "/assets/..%ef%bc%8fadmin",
+	"/assets/a%3f", "/assets/a%0a", "/%61ssets/a", "/Assets/a", "/assets", "/assetsx", "/healthz/", "/healthzx", "/admin?/assets/a", "//assets/a",
+}
+
+func publicGate(t testing.TB) *Gate {
+	s, err := Options{Product: "p", Public: []string{"/assets/*", "/healthz"}}.parse()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &Gate{settings: s}
+}
+
+func TestOnlyAPathBeyondDoubtIsPublic(t *testing.T) {
+	g := publicGate(t)
+	plain := []string{"/healthz", "/healthz?x=/../", "/assets/", "/assets/a/b.min.js", "/assets/.well/x", "/assets/caf%C3%A9%20(1).png", "/assets/%5Bid%5D.js"}
+	for _, target := range slices.Concat(plain, doubtfulPaths) {
+		u, err := url.ParseRequestURI(target)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := g.isPublic(u, u); got != slices.Contains(plain, target) {
+			t.Errorf("%s: public is %t", target, got)
+		}
+	}
+	rewritten, sent := &url.URL{Path: "/assets/a"}, &url.URL{Path: "/admin/../assets/a"}
+	if g.isPublic(rewritten, sent) {
+		t.Error("a rewrite made a doubtful path public")
+	}
+}
+
+// FuzzPublicPath reads a public path as the most obliging server would, and
+// expects it to stay public.
+func FuzzPublicPath(f *testing.F) {
+	for _, target := range append(doubtfulPaths, "/assets/a") {
+		f.Add(target)
+	}
+	g := publicGate(f)
+	f.Fuzz(func(t *testing.T, target string) {
+		u, err := url.ParseRequestURI(target)
+		if err != nil || !g.isPublic(u, u) {
+			return
+		}
+		read := u.EscapedPath()
+		for range 3 {
+			if decoded, err := url.PathUnescape(read); err == nil {
+				read = decoded
+			}
+		}
+		read = path.Clean(strings.NewReplacer(`\`, "/", ";", "/").Replace(read))
+		if read != "/healthz" && !strings.HasPrefix(read+"/", "/assets/") {
+			t.Errorf("%q is public and could be read as %q", target, read)
+		}
+	})
+}
+
+func FuzzCookieHeader(f *testing.F) {
+	for _, seed := range []string{`a=1; p_session=x; b={"c": "d"};e`, "p_session", " p_session =x;p_signin=y", "__Host-huudis_login=z; q_session=1", ";;"} {
+		f.Add(seed)
+	}
+	names := newCookieNames("p", []string{"q"})
+	f.Fuzz(func(t *testing.T, line string) {
+		h := http.Header{"Cookie": {line}}
+		names.take(h)
+		for _, c := range (&http.Request{Header: h}).Cookies() {
+			if slices.Contains([]string{"p_session", "p_signin", "q_session", "huudis_login", "__Host-huudis_login"}, c.Name) {
+				t.Errorf("%s is left of %q", c.Name, line)
+			}
+		}
+		if !strings.Contains(line, "_s") && !strings.Contains(line, "huudis") && h.Get("Cookie") != line {
+			t.Errorf("%q became %q", line, h.Get("Cookie"))
+		}
+	})
+}
+
+func FuzzEscape(f *testing.F) {
+	f.Add("Zoë, {env.HOME} 100%\r\nX: y")
+	f.Fuzz(func(t *testing.T, text string) {
+		escaped := escape(text)
+		if back, err := url.PathUnescape(escaped); err != nil || back != text ||
+			strings.ContainsFunc(escaped, func(r rune) bool { return r < ' ' || r > '~' || r == '{' }) {
+			t.Errorf("%q became %q", text, escaped)
+		}
+	})
+}
+
+func FuzzParseFlow(f *testing.F) {
+	f.Add(strings.Repeat("A", 43) + ".1.2")
+	f.Add(strings.Repeat(";", 43) + "..")
+	f.Add(strings.Repeat("A", 40) + "\r\n\r..")
+	f.Fuzz(func(t *testing.T, value string) {
+		if err := (&http.Cookie{Name: "n", Value: parseFlow(value).secret}).Valid(); err != nil {
+			t.Errorf("%q gives a secret that cannot be set again: %v", value, err)
+		}
+	})
+}
