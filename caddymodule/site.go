@@ -85,7 +85,7 @@ func (s site) origins() []string {
 			if err != nil || address.IsUnixNetwork() || address.IsFdNetwork() {
 				continue
 			}
-			port, scheme := int(address.StartPort), "http://" //nolint:gosec // a port fits
+			port, scheme := int(address.StartPort), "http://"
 			if len(s.server.TLSConnPolicies) > 0 && port != httpPort {
 				scheme = "https://"
 			}

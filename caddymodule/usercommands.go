@@ -44,7 +44,7 @@ func addUserCommand() *cobra.Command {
 }
 
 func readPassword(cmd *cobra.Command) (string, error) {
-	stdin := int(os.Stdin.Fd()) //nolint:gosec // a descriptor fits
+	stdin := int(os.Stdin.Fd())
 	if !term.IsTerminal(stdin) {
 		text, err := textfile.Read(os.Stdin)
 		if err != nil {

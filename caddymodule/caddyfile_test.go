@@ -1,0 +1,148 @@
+package caddymodule
+
+import (
+	"bytes"
+	"encoding/json"
+	goflag "flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	_ "github.com/caddyserver/caddy/v2/modules/standard"
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+var update = goflag.Bool("update", false, "rewrite the golden files")
+
+func adapt(text string) ([]byte, error) {
+	config, _, err := caddyconfig.GetAdapter("caddyfile").Adapt([]byte(text), nil)
+	return config, err
+}
+
+func goldenCaddyfiles(t testing.TB) map[string]string {
+	paths, err := filepath.Glob("testdata/*.caddyfile")
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("no golden files: %v", err)
+	}
+	texts := make(map[string]string)
+	for _, path := range paths {
+		text, err := os.ReadFile(path)
+		testenv.Must(t, err)
+		texts[strings.TrimSuffix(path, "caddyfile")+"json"] = string(text)
+	}
+	return texts
+}
+
+func TestCaddyfileAdaptsToItsGoldenJSON(t *testing.T) {
+	t.Setenv("HUUDIS_SECRET", "must stay out of the adapted config")
+	for golden, text := range goldenCaddyfiles(t) {
+		for _, saved := range []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n")} {
+			config, err := adapt(saved)
+			testenv.Must(t, err)
+			var got bytes.Buffer
+			testenv.Must(t, json.Indent(&got, append(config, '\n'), "", "\t"))
+			if *update {
+				testenv.Must(t, os.WriteFile(golden, got.Bytes(), 0o600))
+			}
+			want, err := os.ReadFile(golden)
+			testenv.Must(t, err)
+			if diff := cmp.Diff(string(want), got.String()); diff != "" {
+				t.Errorf("%s (-want +got):\n%s", golden, diff)
+			}
+		}
+	}
+}
+
+// caddyfileWith puts lines into the huudis block and into a site.
+func caddyfileWith(global, site string) string {
+	if !strings.Contains(global, "issuer") {
+		global = "issuer https://id.example.com\n" + global
+	}
+	return "{\nhuudis {\n" + global + "\n}\n}\nwiki.example.com {\n" + site + "\n}\n"
+}
+
+func TestMistakeIsReportedWithItsLineAndRemedy(t *testing.T) {
+	client := func(lines string) string {
+		return "client app {\nredirect_uri https://a.example.com/cb\n" + lines + "\n}"
+	}
+	gate := func(lines string) string { return "huudis_gate wiki {\npublic /ok\n" + lines + "\n}" }
+	// The line at fault is marked with a comment.
+	for _, c := range []struct{ global, site, remedy string }{
+		{global: "issuer id.example.com #", remedy: "like https://"},
+		{global: "issuer http://id.example.com #", remedy: "use https"},
+		{global: "issuer https://example.com/id #", remedy: "write https://example.com"},
+		{global: "issuer https://" + strings.Repeat("a", 93) + " #", remedy: "at most 100"},
+		{global: "name A\nname B #", remedy: "remove one"},
+		{global: "name Example ID #", remedy: `name "Example ID"`},
+		{global: "singup open #", remedy: "signup"},
+		{global: "signup anyone #", remedy: "open, invite or closed"},
+		{global: "signup open { #\nx\n}", remedy: "remove the braces"},
+		{global: "owner ops #", remedy: "name@example.com"},
+		{global: "secret hunter2 #", remedy: "openssl rand"},
+		{global: `secret "" #`, remedy: "give it one"},
+		{global: "database postgres://u:hunter2@db/x #", remedy: "secret {env."},
+		{global: "database mysql://u:hunter2@db/x #", remedy: "postgres://"},
+		{global: "database postgres://u:hunter2@db:port/x #", remedy: "percent-encode"},
+		{global: "redis u:hunter2@cache #", remedy: "redis://"},
+		{global: "smtp mail:hunter2@x #", remedy: "smtp://"},
+		{global: "smtp smtp://mail {\nfrom nobody #\n}", remedy: "id@example.com"},
+		{global: "access_token_ttl 1s #", remedy: "2s or more"},
+		{global: "access_token_ttl 3600 #", remedy: "with its unit"},
+		{global: "refresh_grace -1s #", remedy: "positive"},
+		{global: "rate_limits false #", remedy: "on or off"},
+		{global: "allow_egress ::1\nallow_egress intranet #\nallow_egress 10.0.0.1", remedy: "10.0.0.0/8"},
+		{global: "client app #", remedy: "grants device_code"},
+		{global: "client huudis-cli { #\ngrants device_code\n}", remedy: "its own"},
+		{global: client("redirect_uri http://a.example.com/cb #\nredirect_uri https://b.example.com/"), remedy: "use https"},
+		{global: client("redirect_uri https://*.example.com/cb #"), remedy: "list each one"},
+		{global: client("grants password #"), remedy: "authorization_code"},
+		{global: client("pkce optional #"), remedy: "add a secret"},
+		{global: client("id_token_alg HS256 #"), remedy: "ES256 or RS256"},
+		{site: "huudis_gate #", remedy: "huudis_gate wiki"},
+		{site: "huudis_gate Wiki! #", remedy: "lower-case"},
+		{site: "huudis_idp on #", remedy: "global options"},
+		{site: gate("pubic /x #"), remedy: "public"},
+		{site: gate("public assets #"), remedy: "/assets/*"},
+		{site: gate("public /a/*/b #"), remedy: "/assets/*"},
+		{site: gate("public /a?b #"), remedy: "no query"},
+		{site: gate("require admin #"), remedy: "anyone, member"},
+		{site: gate("require email #"), remedy: "at least one"},
+		{site: gate("require domain @example.com #"), remedy: "like example.com"},
+		{site: gate("require member\nrequire anyone #"), remedy: "remove one"},
+		{site: gate("allow_origin * #"), remedy: "like https://"},
+		{site: gate("callback_path cb #"), remedy: "/_auth"},
+	} {
+		text := caddyfileWith(c.global, c.site)
+		line := 1 + strings.Count(text[:strings.Index(text, " #")], "\n")
+		_, err := adapt(text)
+		if got := fmt.Sprint(err); !strings.Contains(got, c.remedy) || !strings.HasSuffix(got, fmt.Sprint("Caddyfile:", line)) || strings.Contains(got, "hunter2") {
+			t.Errorf("%q: got %q, want line %d, %q and no secret", c.global+c.site, got, line, c.remedy)
+		}
+	}
+	for text, remedy := range map[string]string{
+		"{\nhuudis {\n}\n}":            "issuer https://",
+		"a.example.com\nhuudis_gate a": "global options",
+	} {
+		if _, err := adapt(text); !strings.Contains(fmt.Sprint(err), remedy) || !strings.Contains(fmt.Sprint(err), "Caddyfile:2") {
+			t.Errorf("%q: got %v", text, err)
+		}
+	}
+}
+
+func FuzzCaddyfile(f *testing.F) {
+	f.Add("client a {\ngrants device_code\n}", "require email a@b.c")
+	f.Add("smtp smtp://a {\nfrom b@c\n}", "origin {env.X}")
+	f.Fuzz(func(t *testing.T, global, gate string) {
+		if strings.Contains(global+gate, "import") {
+			return // Caddy's own, and it reads files
+		}
+		if config, err := adapt(caddyfileWith(global, "huudis_gate wiki {\n"+gate+"\n}")); err == nil && !json.Valid(config) {
+			t.Errorf("got %s", config)
+		}
+	})
+}

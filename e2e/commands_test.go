@@ -1,0 +1,53 @@
+package e2e
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+func TestAddUserAndInviteWorkBeforeAndWhileTheServerRuns(t *testing.T) {
+	t.Parallel()
+	mail := testenv.NewSMTP(t)
+	server := testenv.NewCaddy(t)
+	server.Configure(site("smtp "+mail.URL+" {\nfrom id@example.com\n}", "huudis_gate wiki {\nrequire member\n}\nrespond {http.auth.user.id}"))
+	wiki := server.URL("wiki", "/")
+
+	// As PowerShell pipes it.
+	id, err := server.Huudis("\ufeff"+testenv.Password+"\r\n", "add-user", "--email", " Ada@Example.com", "--owner")
+	if err != nil || !regexp.MustCompile(`^usr_[0-9A-Z]{26}$`).MatchString(id) {
+		t.Fatalf("printed %q, %v", id, err)
+	}
+	server.Start()
+	testenv.NewBrowser(t, nil).SignIn(wiki, ada).Want(t, 200, id)
+
+	for _, c := range []struct{ stdin, email, want string }{
+		{"another good password", ada, "already exists"},
+		{"short", "bob@example.com", "at least 10"},
+		{testenv.Password, "", "--email"},
+	} {
+		if _, err := server.Huudis(c.stdin, "add-user", "--email", c.email); !strings.Contains(fmt.Sprint(err), c.want) {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
+
+	server.AddUser("bob@example.com")
+	bob := testenv.NewBrowser(t, nil)
+	bob.SignIn(wiki, "bob@example.com").Want(t, 403, "members")
+	for _, email := range []string{"bob@example.com", "carol@example.com"} {
+		_, err = server.Huudis("", "invite", "--email", email)
+		testenv.Must(t, err)
+	}
+	testenv.Eventually(t, "the server to hear of the new member", func() bool { return bob.Fetch(wiki).Status == 200 })
+
+	invitation := mail.Nth(t, "carol@example.com", 1)
+	carol := testenv.NewBrowser(t, nil)
+	carol.Open(invitation.Link()).Submit("password", testenv.Password)
+	carol.Open(wiki).Want(t, 200, "usr_")
+	if !strings.Contains(invitation.From, "id@example.com") || strings.Contains(server.Log.String(), "lnk_") {
+		t.Errorf("the mail is from %s, or its link was logged", invitation.From)
+	}
+}
