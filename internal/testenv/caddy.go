@@ -70,13 +70,17 @@ func NewCaddy(t testing.TB) *Caddy {
 		if c.Process != nil {
 			c.Kill()
 		}
-		if _, race, found := strings.Cut(c.Log.String(), "WARNING: DATA RACE"); found {
-			t.Errorf("the server has a data race:%.6000s", race)
-		} else if t.Failed() {
-			t.Logf("the log of the server on port %d ends:\n%s", c.Port, c.Log.Tail())
-		}
+		c.report()
 	})
 	return c
+}
+
+func (c *Caddy) report() {
+	if _, race, found := strings.Cut(c.Log.String(), "WARNING: DATA RACE"); found {
+		c.t.Errorf("the server has a data race:%.6000s", race)
+	} else if c.t.Failed() {
+		c.t.Logf("the log of the server on port %d ends:\n%s", c.Port, c.Log.Tail())
+	}
 }
 
 // StartCaddy starts a server with a Caddyfile.
