@@ -99,10 +99,10 @@ func (e *Endpoints) decide(v *browser.Visit, r *request) error {
 	case needed && r.prompts(promptNone):
 		return &grant.Error{Code: "consent_required", Description: "the user has not allowed this client these scopes"}
 	case needed || r.Client.AskConsent && r.prompts(promptConsent):
-		destination, _ := url.Parse(r.RedirectURI) // it was parsed when it was registered
+		destination, _ := r.destination()
 		consentPage.Render(v.W, http.StatusOK, e.Brand, consentView{
 			Client: r.Client.Name, User: v.Login.User, Permissions: browser.Permissions(r.Scope),
-			Destination: cmp.Or(destination.Host, destination.Scheme), Request: r.params.Encode(),
+			Destination: destination, Request: r.params.Encode(),
 		})
 		return nil
 	}
@@ -175,7 +175,7 @@ func (e *Endpoints) respond(v *browser.Visit, r *request, fields url.Values) {
 		fields.Set("state", state)
 	}
 	// A form cannot be posted to an app's own scheme.
-	if r.params.Get("response_mode") == formPost && strings.HasPrefix(r.RedirectURI, "http") {
+	if _, web := r.destination(); web && r.params.Get("response_mode") == formPost {
 		formPostPage.Render(v.W, http.StatusOK, e.Brand, formPostView{r.RedirectURI, fields})
 		return
 	}

@@ -181,6 +181,16 @@ func (r *request) parseScope() (err error) {
 	return nil
 }
 
+// destination names who gets the response: a web host, or an app's own scheme.
+// What follows such a scheme is whatever the app likes, and proves nothing.
+func (r *request) destination() (name string, web bool) {
+	u, _ := url.Parse(r.RedirectURI) // it was parsed when it was registered
+	if u.Scheme == "http" || u.Scheme == "https" {
+		return u.Host, true
+	}
+	return u.Scheme, false
+}
+
 func (r *request) prompts(value string) bool { return slices.Contains(r.prompt, value) }
 
 // without returns the parameters with some prompts taken out.
