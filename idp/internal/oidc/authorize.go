@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/huudis/huudis/idp/internal/browser"
@@ -111,7 +112,7 @@ func (e *Endpoints) decide(v *browser.Visit, r *request) error {
 
 // satisfies reports whether the login is one that the request accepts.
 func (e *Endpoints) satisfies(login *store.Login, r *request) bool {
-	if login == nil || r.prompts(promptLogin) || r.subject != "" && r.subject != login.User.ID {
+	if login == nil || r.prompts(promptLogin) || r.subjects != nil && !slices.Contains(r.subjects, login.User.ID) {
 		return false
 	}
 	return r.maxAge < 0 || e.Grants.Store.Now().Sub(login.AuthTime) < r.maxAge
@@ -124,7 +125,7 @@ func (e *Endpoints) askToSignIn(v *browser.Visit, r *request) error {
 	email, prompt := r.params.Get("login_hint"), ""
 	if v.Login != nil {
 		prompt = promptLogin
-		if r.subject == "" && !r.Client.Gate {
+		if r.subjects == nil && !r.Client.Gate {
 			email = cmp.Or(email, string(v.Login.User.Email))
 		}
 	}

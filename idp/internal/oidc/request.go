@@ -37,8 +37,8 @@ type request struct {
 	prompt []string
 	// maxAge is negative if the request sets none.
 	maxAge time.Duration
-	// subject is the one user that the client will accept, if it names one.
-	subject string
+	// subjects are the only users that the client will accept, if it names any.
+	subjects []string
 }
 
 // parse checks the rest of the parameters.
@@ -118,7 +118,7 @@ func (r *request) parseDemands(signer token.Signer) error {
 		if err != nil {
 			return grant.InvalidRequest("id_token_hint is not an ID token of this provider")
 		}
-		r.subject = claims.Subject
+		r.subjects = []string{claims.Subject}
 	}
 	return nil
 }
@@ -139,9 +139,9 @@ type claimDemand struct {
 func (d claimDemand) texts() []string {
 	var texts []string
 	for _, raw := range append(d.Values, d.Value) {
-		var text string
-		if json.Unmarshal(raw, &text) == nil {
-			texts = append(texts, text)
+		var text *string
+		if json.Unmarshal(raw, &text) == nil && text != nil {
+			texts = append(texts, *text)
 		}
 	}
 	return texts
@@ -169,11 +169,10 @@ func (r *request) parseScope() (err error) {
 	}
 	r.Scope = r.Client.Permitted(r.Scope)
 
-	if subjects := claims.IDToken["sub"].texts(); len(subjects) > 0 {
-		if r.subject != "" && r.subject != subjects[0] {
-			return grant.InvalidRequest("id_token_hint and the sub in claims name different users")
-		}
-		r.subject = subjects[0]
+	if named := claims.IDToken["sub"].texts(); r.subjects == nil {
+		r.subjects = named
+	} else if named != nil && !slices.Contains(named, r.subjects[0]) {
+		return grant.InvalidRequest("id_token_hint and the sub in claims name different users")
 	}
 	if acr := claims.IDToken["acr"]; acr.Essential && len(acr.texts()) > 0 && !slices.Contains(acr.texts(), grant.ACRSingleFactor) {
 		return &grant.Error{Code: "unmet_authentication_requirements", Description: "the only acr is " + grant.ACRSingleFactor}
@@ -210,7 +209,7 @@ func (r *request) without(prompts ...string) url.Values {
 func (r *request) afterSignIn() string {
 	p := r.without(promptLogin, promptSelect)
 	p.Del("max_age")
-	if r.subject != "" {
+	if r.subjects != nil {
 		p.Set(askedParam, "1")
 	}
 	return authorizeURL(p)
