@@ -28,7 +28,10 @@ const pollSlack = 500 * time.Millisecond
 // ErrUserCode means that no request is waiting under the typed code.
 var ErrUserCode = errors.New("that code is wrong, has expired or was already used. Check it, or start again on your device")
 
-var errDeviceCode = invalidGrant("the device code is unknown or was already used")
+var (
+	errDeviceCode = invalidGrant("the device code is unknown or was already used")
+	errPending    = &Error{"authorization_pending", "the user has not answered yet"}
+)
 
 // UserCode is a code in its one spelling, such as A3F7-9C2D.
 type UserCode string
@@ -149,7 +152,9 @@ func (s *Service) AnswerDevice(ctx context.Context, r DeviceRequest, approve boo
 }
 
 // PollDevice answers a device that asks for its tokens (RFC 8628 section 3.5).
-func (s *Service) PollDevice(ctx context.Context, c Caller, secret string) (Issued, error) {
+// A probe is a poll that the device will repeat at once, and so does not count
+// against its interval.
+func (s *Service) PollDevice(ctx context.Context, c Caller, secret string, probe bool) (Issued, error) {
 	if err := Require(c.Client, client.GrantDevice); err != nil {
 		return Issued{}, err
 	}
@@ -163,6 +168,8 @@ func (s *Service) PollDevice(ctx context.Context, c Caller, secret string) (Issu
 		return Issued{}, &Error{"expired_token", "the code was not approved within 10 minutes; start again"}
 	case row.Status == store.DeviceDenied:
 		return Issued{}, &Error{"access_denied", "the user denied the request"}
+	case row.Status == store.DevicePending && probe:
+		return Issued{}, errPending
 	case row.Status == store.DevicePending:
 		return Issued{}, s.keepWaiting(ctx, row)
 	}
@@ -192,7 +199,7 @@ func (s *Service) PollDevice(ctx context.Context, c Caller, secret string) (Issu
 }
 
 func (s *Service) keepWaiting(ctx context.Context, row store.DeviceCode) error {
-	answer := &Error{"authorization_pending", "the user has not answered yet"}
+	answer := errPending
 	if s.Store.Now().Sub(row.PolledAt) < time.Duration(row.Interval)*time.Second-pollSlack {
 		row.Interval += PollInterval
 		answer = &Error{"slow_down", fmt.Sprintf("wait %d seconds between polls", row.Interval)}

@@ -119,7 +119,10 @@ func (e *Endpoints) issue(c call) (grant.Issued, error) {
 		if err != nil {
 			return grant.Issued{}, err
 		}
-		return e.Grants.PollDevice(ctx, c.caller, code)
+		// x/oauth2 tries Basic even with no secret, and after any error, also
+		// authorization_pending, sends the request again without it.
+		_, _, basic := c.r.BasicAuth()
+		return e.Grants.PollDevice(ctx, c.caller, code, basic && c.caller.Public())
 	case "":
 		return grant.Issued{}, grant.InvalidRequest("grant_type is missing")
 	}
