@@ -24,6 +24,12 @@ case $1 in
 test)
 	need gcc have cc # for the race detector
 	need chromium have "${HUUDIS_TEST_CHROMIUM:-chromium}" chromium-browser google-chrome
+	# The client libraries that e2e/clients runs.
+	need nodejs have node
+	need npm have npm
+	for module in authlib flask requests; do
+		need "python3-$module" /usr/bin/python3 -c "import $module"
+	done
 	;;
 bench)
 	need wrk have wrk
@@ -39,4 +45,10 @@ if ((${#missing[@]})); then
 	fi
 	${root[@]+"${root[@]}"} apt-get update -qq
 	${root[@]+"${root[@]}"} env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+fi
+
+# The copy of the lock file records what node_modules was installed from.
+if [[ $1 == test ]] && ! cmp -s e2e/clients/{,node_modules/.installed-}package-lock.json; then
+	(cd e2e/clients && npm ci --ignore-scripts --no-audit --no-fund)
+	cp e2e/clients/{,node_modules/.installed-}package-lock.json
 fi
