@@ -98,6 +98,6 @@ func TestCredentialsAreReadAsEditorsSaveThemOrCalledDamaged(t *testing.T) {
 	}
 	for _, text := range []string{"", "null", "[]", plain[:40], plain + plain, strings.Replace(plain, "a.b.c", "a.b .c", 1), strings.Replace(plain, "http:", "ftp:", 1)} {
 		m.write([]byte(text))
-		m.auth("print-token").fails(m.file("default")+" is damaged", "huudis auth login")
+		m.auth("print-token").fails(m.file()+" is damaged", "huudis auth login")
 	}
 }

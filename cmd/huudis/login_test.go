@@ -34,7 +34,7 @@ func TestExampleGateAcceptsThePawpadoClientsTokenUntilLogout(t *testing.T) {
 	if again := m.auth("print-token").succeeds(); again != token {
 		t.Error("a fresh token was refreshed")
 	}
-	for path, want := range map[string]fs.FileMode{m.file("default"): 0o600, filepath.Dir(m.file("default")): 0o700} {
+	for path, want := range map[string]fs.FileMode{m.file(): 0o600, filepath.Dir(m.file()): 0o700} {
 		info, err := os.Stat(path)
 		testenv.Must(t, err)
 		if info.Mode().Perm() != want {
@@ -106,8 +106,8 @@ func TestLoginReplacesADamagedFileWithAPrivateOne(t *testing.T) {
 	server(t)
 	m := newMachine(t)
 	m.write([]byte(`{"issuer":`))
-	testenv.Must(t, os.Chmod(m.file("default"), 0o644))
-	testenv.Must(t, os.WriteFile(m.file("default")+".new", []byte("left by a crash"), 0o666))
+	testenv.Must(t, os.Chmod(m.file(), 0o644))
+	testenv.Must(t, os.WriteFile(m.file()+".new", []byte("left by a crash"), 0o666))
 	m.env = []string{"HUUDIS_ISSUER=" + issuer}
 	login := m.auth("login")
 	login.approvalPage().Press("Approve")
@@ -115,7 +115,7 @@ func TestLoginReplacesADamagedFileWithAPrivateOne(t *testing.T) {
 	if out := m.auth("whoami").succeeds(); !strings.Contains(out, email) || !strings.Contains(out, "Ada Lovelace") {
 		t.Errorf("whoami printed:\n%s", out)
 	}
-	if info, err := os.Stat(m.file("default")); err != nil || info.Mode().Perm() != 0o600 {
+	if info, err := os.Stat(m.file()); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("the file is %v (%v), want mode 0600", info, err)
 	}
 }
@@ -129,7 +129,7 @@ func TestLogoutDuringAnOutageKeepsTheTokensUnlessLocal(t *testing.T) {
 		t.Error("a failed logout changed the file")
 	}
 	m.auth("logout", "--local").succeeds("The provider was not told")
-	if _, err := os.Stat(m.file("default")); err == nil || !live(t, before.AccessToken) {
+	if _, err := os.Stat(m.file()); err == nil || !live(t, before.AccessToken) {
 		t.Error("--local must delete the file and leave the session")
 	}
 }
@@ -143,4 +143,12 @@ func TestLogoutRevokesAClientWithoutRefreshTokens(t *testing.T) {
 	if live(t, token) {
 		t.Error("the token outlived the logout")
 	}
+}
+
+func TestLoginSaysWhenTheCodeHasExpired(t *testing.T) {
+	server(t)
+	inject(t, "/device_authorization", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		_, _ = io.WriteString(w, `{"device_code": "dev_x", "user_code": "A3F7-9C2D", "expires_in": 1, "interval": 600}`)
+	})
+	newMachine(t).auth("login", "--issuer", issuer).fails("the code expired", "run the command again")
 }

@@ -99,12 +99,12 @@ type machine struct {
 
 func newMachine(t *testing.T) *machine { return &machine{t: t, home: t.TempDir()} }
 
-func (m *machine) file(profile string) string {
+func (m *machine) file() string {
 	dir := m.home
 	if runtime.GOOS == "darwin" {
 		dir = filepath.Join(dir, "Library", "Application Support")
 	}
-	return filepath.Join(dir, "huudis", "credentials."+profile+".json")
+	return filepath.Join(dir, "huudis", "credentials.default.json")
 }
 
 // run is a process of the command.
@@ -206,8 +206,8 @@ func signedIn(t *testing.T, clientID string) *machine {
 
 func (m *machine) write(text []byte) {
 	m.t.Helper()
-	testenv.Must(m.t, os.MkdirAll(filepath.Dir(m.file("default")), 0o700))
-	testenv.Must(m.t, os.WriteFile(m.file("default"), text, 0o600))
+	testenv.Must(m.t, os.MkdirAll(filepath.Dir(m.file()), 0o700))
+	testenv.Must(m.t, os.WriteFile(m.file(), text, 0o600))
 }
 
 func (m *machine) keep(c credentials) {
@@ -219,7 +219,7 @@ func (m *machine) keep(c credentials) {
 
 func (m *machine) kept() (c credentials) {
 	m.t.Helper()
-	text, err := os.ReadFile(m.file("default"))
+	text, err := os.ReadFile(m.file())
 	testenv.Must(m.t, err)
 	testenv.Must(m.t, json.Unmarshal(text, &c))
 	return c

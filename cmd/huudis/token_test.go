@@ -161,7 +161,7 @@ func TestRefreshTokenIsNotSpentWhenItsSuccessorCannotBeSaved(t *testing.T) {
 	m := signedIn(t, builtInClient)
 	m.expire()
 	// A full folder in the draft's place stops even root from writing it.
-	testenv.Must(t, os.MkdirAll(filepath.Join(m.file("default")+".new", "full"), 0o700))
+	testenv.Must(t, os.MkdirAll(filepath.Join(m.file()+".new", "full"), 0o700))
 	refreshes := countRefreshes(t)
 	m.auth("print-token").fails("cannot write credentials", "writable")
 	if refreshes.Load() != 0 {

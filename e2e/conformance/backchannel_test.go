@@ -15,7 +15,7 @@ import (
 // logoutListener is the back channel of clients, each at the path of its id.
 type logoutListener struct {
 	*httptest.Server
-	// status, unless zero, is the answer to every logout.
+	// status, unless zero, is the answer to the next logout.
 	status atomic.Int32
 
 	mu    sync.Mutex
@@ -25,7 +25,7 @@ type logoutListener struct {
 func newLogoutListener() *logoutListener {
 	l := &logoutListener{posts: map[string][]url.Values{}}
 	l.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		status := l.status.Load()
+		status := l.status.Swap(0)
 		_ = r.ParseForm() // anything but a posted form leaves no token, which tests notice
 		l.mu.Lock()
 		defer l.mu.Unlock()
@@ -143,17 +143,24 @@ func TestLogoutForAPrivateAddressWaitsAcrossARestartUntilItIsAllowed(t *testing.
 	a.wantLogoutToken(l.await(a)[0], session)
 }
 
-func TestFailedLogoutIsRetriedAfreshAndFollowsNoRedirect(t *testing.T) {
+func TestFailedLogoutIsRetriedAfreshUnlessRejectedAndFollowsNoRedirect(t *testing.T) {
 	t.Parallel()
 	a, l, _ := ownServer(t, allowLoopback)
+	// A retry of this one would turn up among those below.
+	l.status.Store(http.StatusBadRequest)
+	a.signInAndOut()
+	l.await(a)
 	for _, status := range []int32{http.StatusServiceUnavailable, http.StatusTemporaryRedirect} {
 		l.status.Store(status)
 		session := a.signInAndOut()
-		first := l.await(a)[0]
-		l.status.Store(0)
-		second := l.await(a)[0]
-		a.wantLogoutToken(second, session)
-		if a.verify(first).TokenID == a.verify(second).TokenID {
+		tries := l.await(a)
+		if len(tries) < 2 {
+			tries = append(tries, l.await(a)...)
+		}
+		for _, token := range tries {
+			a.wantLogoutToken(token, session)
+		}
+		if a.verify(tries[0]).TokenID == a.verify(tries[1]).TokenID {
 			t.Error("the retry has the jti that the client may have noted as used")
 		}
 	}

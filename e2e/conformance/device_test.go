@@ -21,9 +21,9 @@ type device struct {
 	Interval  int    `json:"interval"`
 }
 
-func (a *app) startDevice(pairs ...string) device {
+func (a *app) startDevice() device {
 	a.t.Helper()
-	return testenv.JSON[device](a.t, a.call("device_authorization", pairs...).Want(a.t, http.StatusOK))
+	return testenv.JSON[device](a.t, a.call("device_authorization").Want(a.t, http.StatusOK))
 }
 
 func (a *app) poll(d device) *testenv.Page {
