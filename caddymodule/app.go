@@ -92,6 +92,9 @@ type App struct {
 	// OIDC clients, beside those that gates register for themselves.
 	Clients []Client `json:"clients,omitempty"`
 
+	// Outside identity providers, in the order of their buttons.
+	Providers []Provider `json:"providers,omitempty"`
+
 	ctx      caddy.Context
 	log      *slog.Logger
 	config   idp.Config

@@ -37,6 +37,7 @@ func init() {
 //		rate_limits       on|off
 //		allow_egress      <ranges...>
 //		client            <id> { ... }
+//		provider          <kind> [<id>] { ... }
 //	}
 func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	r, a := newReader(d), new(App)
@@ -62,6 +63,7 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"max_stale":         duration(&a.MaxStale, "5m"),
 		"rate_limits":       one(&a.RateLimits, "off"),
 		"allow_egress":      many(&a.AllowEgress, "10.0.0.0/8"),
+		"provider":          a.parseProvider,
 		"client":            a.parseClient,
 	})
 	if err != nil {
@@ -91,6 +93,7 @@ func (a *App) parseSMTP(l line) error {
 //		grants                   <grants...>
 //		scopes                   <scopes...>
 //		consent
+//		require_mfa
 //		access_token_ttl         <duration>
 //		post_logout_redirect_uri <uris...>
 //		backchannel_logout_uri   <uri>
@@ -108,6 +111,7 @@ func (a *App) parseClient(l line) error {
 		"redirect_uri":             many(&c.RedirectURIs, "https://app.example.com/callback"),
 		"grants":                   many(&c.Grants, "authorization_code refresh_token"),
 		"scopes":                   many(&c.Scopes, "openid profile email"),
+		"require_mfa":              flag(&c.RequireMFA),
 		"consent":                  flag(&c.Consent),
 		"access_token_ttl":         duration(&c.AccessTokenTTL, "1h"),
 		"post_logout_redirect_uri": many(&c.PostLogoutRedirectURIs, "https://app.example.com/"),
@@ -140,7 +144,7 @@ func parseIDP(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 //		public           <paths...>
 //		audience         <client ids...>
 //		access_token_ttl <duration>
-//		require          anyone | member | email <addresses...> | domain <domains...>
+//		require          anyone | member | mfa | email <addresses...> | domain <domains...>
 //		allow_origin     <origins...>
 //		auth_path        <path>
 //		callback_path    <path>

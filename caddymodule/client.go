@@ -27,6 +27,9 @@ type Client struct {
 	// Ask users for consent, as for a third party.
 	Consent bool `json:"consent,omitempty"`
 
+	// Give no token for a sign-in that had no second factor.
+	RequireMFA bool `json:"require_mfa,omitempty"`
+
 	// Default: the app's.
 	AccessTokenTTL caddy.Duration `json:"access_token_ttl,omitempty"`
 

@@ -65,7 +65,7 @@ type Gate struct {
 
 // Requirement is one condition of a gate.
 type Requirement struct {
-	// anyone, member (of the root workspace), email or domain.
+	// anyone, member (of the root workspace), mfa, email or domain.
 	Kind string `json:"kind"`
 
 	// For email and domain: those that are allowed.

@@ -126,6 +126,9 @@ func (a *App) resolve(e expander) (idp.Config, idp.Storage, error) {
 		r.block = "client " + c.ID
 		config.Clients = append(config.Clients, c.resolve(r))
 	}
+	for _, p := range a.Providers {
+		config.Upstreams = append(config.Upstreams, p.resolve(r))
+	}
 	var absErr error
 	storage.DataDir, absErr = filepath.Abs(storage.DataDir)
 	return config, storage, cmp.Or(
@@ -143,6 +146,7 @@ func (c Client) resolve(r *resolution) idp.Client {
 		Grants:                 c.Grants,
 		Scopes:                 c.Scopes,
 		Consent:                c.Consent,
+		RequireMFA:             c.RequireMFA,
 		AccessTokenTTL:         time.Duration(c.AccessTokenTTL),
 		PostLogoutRedirectURIs: r.list("post_logout_redirect_uri", c.PostLogoutRedirectURIs, standInURL),
 		BackchannelLogoutURI:   r.text("backchannel_logout_uri", c.BackchannelLogoutURI, standInURL),

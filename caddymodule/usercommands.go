@@ -25,6 +25,28 @@ func addUserCommand() *cobra.Command {
 	email := cmd.Flags().String("email", "", "the user's address")
 	name := cmd.Flags().String("name", "", "the user's name")
 	owner := cmd.Flags().Bool("owner", false, "make the user an owner of the root account")
+	return withPassword(cmd, email, func(o idp.Operator, password string) (string, error) {
+		return o.AddUser(cmd.Context(), *email, *name, password, *owner)
+	})
+}
+
+func resetUserCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "reset-user --email ADDRESS [--keep-factors]",
+		Short: "Lets a locked-out user back in and prints the id",
+		Long: "Sets a new password, removes the user's second factors, enables the user and signs them out everywhere. " +
+			"The password is asked for on a terminal, and otherwise read from standard input.",
+		Args: cobra.NoArgs,
+	}
+	email := cmd.Flags().String("email", "", "the user's address")
+	keep := cmd.Flags().Bool("keep-factors", false, "leave the second factors and recovery codes as they are")
+	return withPassword(cmd, email, func(o idp.Operator, password string) (string, error) {
+		return o.ResetUser(cmd.Context(), *email, password, *keep)
+	})
+}
+
+// withPassword makes a command that reads a password and prints a user's id.
+func withPassword(cmd *cobra.Command, email *string, run func(idp.Operator, string) (string, error)) *cobra.Command {
 	return offline(cmd, func(in installation, _ []string) error {
 		if *email == "" {
 			return errNoEmail
@@ -34,7 +56,7 @@ func addUserCommand() *cobra.Command {
 			return err
 		}
 		return in.operate(cmd, func(o idp.Operator) error {
-			id, err := o.AddUser(cmd.Context(), *email, *name, password, *owner)
+			id, err := run(o, password)
 			if err == nil {
 				_, err = fmt.Fprintln(cmd.OutOrStdout(), id)
 			}

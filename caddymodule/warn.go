@@ -30,8 +30,8 @@ func (a *App) warn() {
 
 func (a *App) warnAbout(g *Gate) {
 	log := a.log.With("product", g.Product)
-	if a.config.SignUp == "open" && len(g.Require) == 0 {
-		log.Warn("signup is open and this gate has no require line, so it admits anyone who signs up; " +
+	if a.config.SignUp == "open" && !slices.ContainsFunc(g.Require, func(r Requirement) bool { return r.Kind != "mfa" }) {
+		log.Warn("signup is open and no require line of this gate says who may pass, so it admits anyone who signs up; " +
 			"add require member, email or domain, or say so with: require anyone")
 	}
 	for _, origin := range g.origins {

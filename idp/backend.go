@@ -153,6 +153,9 @@ func (b *Backend) reseal(ctx context.Context, check *seal.Box) error {
 	if len(b.storage.Secrets) < 2 {
 		return nil
 	}
+	if err := b.store.Reseal(ctx, b.ring); err != nil {
+		return err
+	}
 	return b.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if _, err := tx.LockInstance(ctx); err != nil {
 			return err

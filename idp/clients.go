@@ -30,6 +30,7 @@ type Client struct {
 	Grants                 []string
 	Scopes                 []string
 	Consent                bool
+	RequireMFA             bool
 	AccessTokenTTL         time.Duration
 	PostLogoutRedirectURIs []string
 	BackchannelLogoutURI   string
@@ -84,7 +85,7 @@ func (s *settings) parseClient(d Client) (client.Client, error) {
 	name, err := directory.CleanName(d.Name)
 	c := s.firstParty(d.ID, cmp.Or(name, d.ID), client.GrantCode, client.GrantRefresh)
 	c.RedirectURIs, c.PostLogoutRedirectURIs, c.BackchannelLogoutURI = d.RedirectURIs, d.PostLogoutRedirectURIs, d.BackchannelLogoutURI
-	c.AskConsent, c.PKCEOptional = d.Consent, d.PKCEOptional
+	c.AskConsent, c.RequireMFA, c.PKCEOptional = d.Consent, d.RequireMFA, d.PKCEOptional
 	c.AccessTokenTTL = cmp.Or(d.AccessTokenTTL, s.accessTTL)
 	c.IDTokenAlg = cmp.Or(token.Algorithm(d.IDTokenAlg), token.ES256)
 	if d.Secret != "" {

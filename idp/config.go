@@ -13,6 +13,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/egress"
 	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/option"
 	"github.com/huudis/huudis/internal/weburl"
@@ -42,6 +43,7 @@ type Config struct {
 	NoRateLimits    bool
 	AllowEgress     []string
 	Clients         []Client
+	Upstreams       []Upstream
 	Gates           []Gate
 }
 
@@ -61,6 +63,7 @@ type settings struct {
 	from                         netmail.Address
 	accessTTL, refreshTTL, grace time.Duration
 	egress                       egress.Guard
+	upstreams                    []*social.Provider
 	clients                      map[string]client.Client
 }
 
@@ -71,7 +74,7 @@ func (c Config) parse() (*settings, error) {
 		refreshTTL: cmp.Or(c.RefreshTokenTTL, defaultRefreshTTL),
 		grace:      cmp.Or(c.RefreshGrace, defaultGrace),
 	}
-	for _, step := range []func(Config) error{s.parseIdentity, s.parseTimes, s.parseMail, s.parseEgress, s.parseClients} {
+	for _, step := range []func(Config) error{s.parseIdentity, s.parseTimes, s.parseMail, s.parseEgress, s.parseClients, s.parseUpstreams} {
 		if err := step(c); err != nil {
 			return nil, err
 		}

@@ -26,6 +26,12 @@ func (o Operator) AddUser(ctx context.Context, email, name, password string, own
 	return user.ID, err
 }
 
+// ResetUser gives a locked-out user a new password, ends all their sessions
+// and, unless told to keep them, removes their factors. It returns the id.
+func (o Operator) ResetUser(ctx context.Context, email, password string, keepFactors bool) (string, error) {
+	return o.p.accounts.Rescue(ctx, email, password, keepFactors)
+}
+
 // Invite invites an address to the root account. An existing user joins at
 // once, which it reports.
 func (o Operator) Invite(ctx context.Context, email, role string) (joined bool, err error) {

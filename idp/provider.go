@@ -11,19 +11,13 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/huudis/huudis/idp/internal/browser"
-	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/oidc"
-	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
-	"github.com/huudis/huudis/idp/internal/throttle"
-	"github.com/huudis/huudis/idp/internal/token"
-	"github.com/huudis/huudis/idp/internal/web"
 	"github.com/huudis/huudis/internal/page"
-	"github.com/huudis/huudis/internal/seal"
 )
 
 // Provider is one configuration of the provider.
@@ -32,6 +26,7 @@ type Provider struct {
 	settings  *settings
 	mux       *http.ServeMux
 	directory *directory.Directory
+	accounts  *account.Service
 	grants    *grant.Service
 	signOut   *signout.Service
 	mailer    *mail.Mailer
@@ -47,36 +42,12 @@ func New(b *Backend, config Config) (*Provider, error) {
 		return nil, err
 	}
 	p := &Provider{backend: b, settings: s, mux: http.NewServeMux()}
-	limiter := &throttle.Limiter{Counters: b.coord, Now: b.node.Now, Off: config.NoRateLimits}
-	signer := token.Signer{Issuer: s.issuer.String(), Keys: b.keys}
-	clients := &client.Registry{
-		Store: b.store, Declared: s.clients, AccessTokenTTL: s.accessTTL,
-		RootWorkspace: func() string { return b.instance.Load().RootWorkspaceID },
+	pages, err := p.wire(!config.NoRateLimits)
+	if err != nil {
+		return nil, err
 	}
-
-	var outbox string
-	p.mailer = &mail.Mailer{Box: b.ring.Box(seal.Mail), Brand: s.name, From: s.from, Transport: s.smtp}
-	if s.smtp == nil {
-		p.mailer.Transport = mail.Outbox{Dir: b.storage.outboxPath(), Log: b.node.Log, LogLinks: s.issuer.Loopback()}
-		if s.issuer.Loopback() {
-			outbox = b.storage.outboxPath()
-		}
-	}
-	p.signOut = &signout.Service{Store: b.store, Clients: clients, Signer: signer, Egress: s.egress.Client()}
-	p.directory = &directory.Directory{
-		Store: b.store, Passwords: b.passwords, Limiter: limiter, Mailer: p.mailer,
-		Issuer: s.issuer.String(), Mode: s.mode, Owner: s.owner,
-	}
-	p.grants = &grant.Service{
-		Store: b.store, Clients: clients, Signer: signer, SignOut: p.signOut, Limiter: limiter,
-		Successors: b.ring.Box(seal.Successor), RefreshTTL: s.refreshTTL, RefreshGrace: s.grace, Metrics: b.node.Metrics,
-	}
-	site := &browser.Site{Origin: s.issuer, Brand: page.Brand(s.name), Log: b.node.Log, SignIn: &signin.Service{
-		Store: b.store, Passwords: b.passwords, Limiter: limiter, SignOut: p.signOut,
-		TTL: s.refreshTTL, Attempts: b.node.Metrics.SignIns,
-	}}
-	(&oidc.Endpoints{Site: site, Grants: p.grants}).Register(p.mux)
-	(&web.Pages{Site: site, Directory: p.directory, Grants: p.grants, SignOut: p.signOut, Outbox: outbox}).Register(p.mux)
+	(&oidc.Endpoints{Site: pages.Site, Grants: p.grants}).Register(p.mux)
+	pages.Register(p.mux)
 	return p, nil
 }
 

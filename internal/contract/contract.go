@@ -15,8 +15,19 @@ const AuthorizePath = "/api/v1/oidc/authorize"
 // The provider's own cookies. A gate on the same host keeps them from its
 // upstream.
 const (
-	LoginCookie  = "huudis_login"
-	SignUpCookie = "huudis_signup"
+	LoginCookie = "huudis_login"
+	// GuestCookie holds a login that counts for one workspace only.
+	GuestCookie = "huudis_guest"
+	// PendingCookie holds a sign-in that awaits its second factor.
+	PendingCookie = "huudis_pending"
+	// BrowserCookie ties a sign-up, or a trip to another provider, to a browser.
+	BrowserCookie = "huudis_browser"
+)
+
+// The acr values. A request for ACRMultiFactor steps the user up.
+const (
+	ACRSingleFactor = "urn:huudis:acr:1fa"
+	ACRMultiFactor  = "urn:huudis:acr:mfa"
 )
 
 // MaxTokenLength is the longest bearer token, in bytes.
@@ -38,6 +49,14 @@ type Profile struct {
 	Email         string `json:"email,omitempty"`
 	EmailVerified *bool  `json:"email_verified,omitempty"`
 	Name          string `json:"name,omitempty"`
+}
+
+// VerifiedEmail is empty unless the address was released and is proven.
+func (p *Profile) VerifiedEmail() string {
+	if p.EmailVerified == nil || !*p.EmailVerified {
+		return ""
+	}
+	return p.Email
 }
 
 // Claims is the payload of an access token.

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
+	"strings"
 
 	"github.com/oklog/ulid/v2"
 )
@@ -18,6 +19,8 @@ const (
 	Account    Prefix = "acc_"
 	Client     Prefix = "oc_"
 	Event      Prefix = "evt_"
+	Factor     Prefix = "mfa_"
+	Provider   Prefix = "idp_"
 	Invitation Prefix = "inv_"
 	Login      Prefix = "lgn_"
 	Request    Prefix = "req_"
@@ -37,6 +40,13 @@ const (
 // New returns the prefix and a ULID, so identifiers sort by age.
 func New(p Prefix) string {
 	return string(p) + ulid.MustNew(ulid.Now(), rand.Reader).String()
+}
+
+// Is reports whether text has the form of an identifier with the prefix.
+func Is(p Prefix, text string) bool {
+	rest, ok := strings.CutPrefix(text, string(p))
+	_, err := ulid.ParseStrict(rest)
+	return ok && err == nil
 }
 
 // Secret returns the prefix and 256 random bits in URL-safe text.

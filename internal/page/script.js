@@ -1,5 +1,5 @@
 "use strict";
-// Every page works without this script.
+// Passkeys aside, every page works without this script.
 
 // Servers never see a URL's fragment. Carry it along to other pages and into
 // mail links, so that sign-up ends at the exact place first asked for.
@@ -26,3 +26,46 @@ for (const button of document.querySelectorAll("button.reveal")) {
 }
 
 document.querySelector("form[data-autosubmit]")?.submit();
+
+// WebAuthn. A form carries the options, and takes the browser's answer back.
+for (const form of window.PublicKeyCredential ? document.querySelectorAll("form[data-webauthn]") : []) {
+  const decode = (text) => Uint8Array.from(atob(text.replace(/-/g, "+").replace(/_/g, "/")), (c) => c.charCodeAt(0));
+  const encode = (bytes) =>
+    btoa(String.fromCharCode(...new Uint8Array(bytes))).replace(/\+/g, "-").replace(/\//g, "_").replace(/=/g, "");
+  const publicKey = JSON.parse(form.dataset.options);
+  publicKey.challenge = decode(publicKey.challenge);
+  for (const named of [publicKey.user ?? [], publicKey.allowCredentials ?? [], publicKey.excludeCredentials ?? []].flat()) {
+    named.id = decode(named.id);
+  }
+
+  // A browser runs one request at a time, so a click ends the autofill's.
+  let running;
+  const ask = async (options) => {
+    running?.abort();
+    running = new AbortController();
+    const credential = await navigator.credentials[form.dataset.webauthn]({ publicKey, signal: running.signal, ...options });
+    const response = { transports: credential.response.getTransports?.() };
+    for (const name of ["clientDataJSON", "attestationObject", "authenticatorData", "signature", "userHandle"]) {
+      if (credential.response[name]) response[name] = encode(credential.response[name]);
+    }
+    form.elements.credential.value = JSON.stringify({
+      id: credential.id,
+      rawId: encode(credential.rawId),
+      type: credential.type,
+      response,
+      clientExtensionResults: credential.getClientExtensionResults(),
+    });
+    form.submit();
+  };
+  form.querySelector("button").addEventListener("click", (event) => {
+    event.preventDefault();
+    ask({}).catch(() => (form.querySelector(".problem").hidden = false));
+  });
+  if ("autofill" in form.dataset) {
+    PublicKeyCredential.isConditionalMediationAvailable?.()
+      .then((available) => available && !running && ask({ mediation: "conditional" }))
+      .catch(() => {}); // the user did not ask for it, so its failure is not theirs to see
+  }
+  form.hidden = false;
+  document.querySelector("[data-no-webauthn]")?.remove();
+}

@@ -41,6 +41,9 @@ const (
 	SigningKey       Purpose = "signing key"
 	Successor        Purpose = "successor"
 	Mail             Purpose = "mail"
+	Voucher          Purpose = "voucher"
+	TOTPSeed         Purpose = "totp seed"
+	ProviderSecret   Purpose = "provider secret"
 )
 
 // Keyring holds the master secrets. The first one seals; all of them open.
@@ -115,8 +118,12 @@ func (b *Box) Open(sealed []byte, owner string) ([]byte, error) {
 	return nil, ErrOpen
 }
 
-// Reseal returns the value sealed under the first secret.
+// Reseal returns the value sealed under the first secret: the same bytes, if it
+// already is.
 func (b *Box) Reseal(sealed []byte, owner string) ([]byte, error) {
+	if _, err := (&Box{b.ciphers[:1]}).Open(sealed, owner); err == nil {
+		return sealed, nil
+	}
 	plain, err := b.Open(sealed, owner)
 	if err != nil {
 		return nil, err

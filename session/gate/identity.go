@@ -45,7 +45,7 @@ func (id *Identity) fill(s session.Session, bearer bool) {
 		method, scopes = "bearer", s.Scope
 	}
 	id.values = [...]string{
-		s.Subject, escape(s.Email), escape(s.Name), s.SessionID, method, strconv.FormatBool(s.MFAVerified), s.Subject, escape(scopes),
+		s.Subject, escape(s.VerifiedEmail()), escape(s.Name), s.SessionID, method, strconv.FormatBool(s.MFAVerified), s.Subject, escape(scopes),
 	}
 }
 

@@ -24,6 +24,8 @@ var (
 	refuseToken       = &refusal{http.StatusUnauthorized, "bad_token", "UNAUTHORIZED", ""}
 	refuseUnavailable = &refusal{http.StatusServiceUnavailable, "unavailable", "", ""}
 
+	refuseMFA = &refusal{http.StatusForbidden, "mfa_required", "mfa_required", "this site needs a sign-in with a second factor"}
+
 	refuseOrigin  = forbidden("cross_origin", "the request came from another origin, which allow_origin does not list")
 	refuseMember  = forbidden("not_member", "this site is for members of the operator's workspace")
 	refuseEmail   = forbidden("email_not_allowed", "your email address is not among those allowed here")
@@ -65,6 +67,8 @@ func (g *Gate) refuse(x *exchange, why *refusal) {
 		envelope.Fail(x.w, why.status, why.code, params.Challenge(x.w, g.product, x.bearer))
 	case !navigation:
 		envelope.Fail(x.w, why.status, why.code, why.message)
+	case why == refuseMFA:
+		g.stepUp(x)
 	case why == refuseOrigin:
 		page.Message{Title: "That request came from another site", Text: page.Sentence(why.message) + " Nothing was changed."}.
 			Render(x.w, why.status, g.brand)

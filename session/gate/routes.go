@@ -74,7 +74,7 @@ func (g *Gate) me(x *exchange) {
 	}
 	x.identity.fill(s, x.hasBearer)
 	envelope.OK(x.w, me{
-		ID: s.Subject, Email: s.Email, Name: s.Name, AccountID: s.AccountID, SessionID: s.SessionID,
+		ID: s.Subject, Email: s.VerifiedEmail(), Name: s.Name, AccountID: s.AccountID, SessionID: s.SessionID,
 		AuthMethod: x.identity.Value("auth_method"), MFA: s.MFAVerified, Tenant: x.identity.Value("tenant"), Workspaces: workspaces,
 	})
 }

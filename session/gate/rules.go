@@ -21,6 +21,7 @@ type Requirement struct {
 // rules must all hold. Within a list, one match is enough.
 type rules struct {
 	member  bool
+	mfa     bool
 	emails  []emailaddr.Address
 	domains []string
 }
@@ -31,7 +32,7 @@ func parseRules(list []Requirement) (rules, error) {
 		if err := r.add(req); err != nil {
 			return r, option.Wrap("require", req.Kind, err)
 		}
-		if req.Kind == "anyone" && slices.ContainsFunc(list, func(other Requirement) bool { return other.Kind != req.Kind }) {
+		if req.Kind == "anyone" && slices.ContainsFunc(list, func(other Requirement) bool { return other.Kind != req.Kind && other.Kind != "mfa" }) {
 			return r, option.Wrap("require", req.Kind, errors.New("anyone contradicts the other require lines; remove one or the other"))
 		}
 	}
@@ -40,11 +41,11 @@ func parseRules(list []Requirement) (rules, error) {
 
 func (r *rules) add(req Requirement) error {
 	switch req.Kind {
-	case "anyone", "member":
+	case "anyone", "member", "mfa":
 		if len(req.Values) > 0 {
 			return fmt.Errorf("%s takes no value; put each requirement on its own line", req.Kind)
 		}
-		r.member = r.member || req.Kind == "member"
+		r.member, r.mfa = r.member || req.Kind == "member", r.mfa || req.Kind == "mfa"
 		return nil
 	case "email":
 		for _, text := range req.Values {
@@ -63,7 +64,7 @@ func (r *rules) add(req Requirement) error {
 			r.domains = append(r.domains, domain)
 		}
 	default:
-		return fmt.Errorf("%q is not a requirement; use anyone, member, email or domain", req.Kind)
+		return fmt.Errorf("%q is not a requirement; use anyone, member, mfa, email or domain", req.Kind)
 	}
 	if len(req.Values) == 0 {
 		return fmt.Errorf("%s needs at least one value after it", req.Kind)
@@ -75,9 +76,9 @@ func (r *rules) add(req Requirement) error {
 // never lists who would: that is not a stranger's to know.
 func (r *rules) check(ctx context.Context, sessions *session.Manager, s session.Session) (*refusal, error) {
 	if r.emails != nil || r.domains != nil {
-		email := emailaddr.Address(s.Email)
+		email := emailaddr.Address(s.VerifiedEmail())
 		switch {
-		case s.EmailVerified == nil || !*s.EmailVerified:
+		case email == "":
 			return refuseNoEmail, nil
 		case r.emails != nil && !slices.Contains(r.emails, email):
 			return refuseEmail, nil
@@ -93,6 +94,9 @@ func (r *rules) check(ctx context.Context, sessions *session.Manager, s session.
 		if !slices.ContainsFunc(list, func(m contract.Membership) bool { return m.Root }) {
 			return refuseMember, nil
 		}
+	}
+	if r.mfa && !s.MFAVerified { // last, so that nobody enrols only to be refused
+		return refuseMFA, nil
 	}
 	return nil, nil //nolint:nilnil // no refusal and no failure
 }

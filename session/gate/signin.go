@@ -2,6 +2,7 @@ package gate
 
 import (
 	"errors"
+	"maps"
 	"net/http"
 	"net/url"
 
@@ -23,9 +24,19 @@ const (
 )
 
 // challenge sends a navigation with no session into sign-in.
-func (g *Gate) challenge(x *exchange) {
+func (g *Gate) challenge(x *exchange) { g.bounce(x, len(x.jar.sessions) == 0, nil) }
+
+// stepUp sends a navigation whose session lacks a second factor to get one. If
+// the browser keeps coming back with the old cookie, it ends the loop.
+func (g *Gate) stepUp(x *exchange) {
+	g.bounce(x, true, url.Values{"acr_values": {contract.ACRMultiFactor}})
+}
+
+// bounce is authorize for the page that was asked for. suspect is whether the
+// request looks as if the last sign-in's cookie had not been kept.
+func (g *Gate) bounce(x *exchange, suspect bool, extra url.Values) {
 	f := g.flow(x)
-	if len(x.jar.sessions) == 0 && g.now().Unix()-f.finishedAt <= bounceWindow {
+	if suspect && g.now().Unix()-f.finishedAt <= bounceWindow {
 		f.bounces++
 	} else {
 		f.bounces = 0
@@ -34,20 +45,20 @@ func (g *Gate) challenge(x *exchange) {
 		g.sayLoop(x, x.original.RequestURI())
 		return
 	}
-	g.authorize(x, f, x.original.RequestURI(), 0, "")
+	g.authorize(x, f, x.original.RequestURI(), 0, extra)
 }
 
 func (g *Gate) start(x *exchange) {
 	query := x.original.Query()
-	prompt := query.Get("prompt")
-	if prompt != "login" && prompt != "select_account" {
-		prompt = ""
+	extra := url.Values{"idp_hint": query["idp_hint"], "login_hint": query["login_hint"]}
+	if prompt := query.Get("prompt"); prompt == "login" || prompt == "select_account" {
+		extra.Set("prompt", prompt)
 	}
-	g.authorize(x, flow{secret: g.flow(x).secret}, query.Get("return_to"), 0, prompt)
+	g.authorize(x, flow{secret: g.flow(x).secret}, query.Get("return_to"), 0, extra)
 }
 
 // authorize redirects to the provider with a new attempt.
-func (g *Gate) authorize(x *exchange, f flow, returnTo string, restarts int, prompt string) {
+func (g *Gate) authorize(x *exchange, f flow, returnTo string, restarts int, extra url.Values) {
 	origin := g.origin(x.r)
 	returnTo, ok := origin.ReturnPath(returnTo)
 	if !ok {
@@ -71,9 +82,7 @@ func (g *Gate) authorize(x *exchange, f flow, returnTo string, restarts int, pro
 		"scope": {"openid profile email"}, "state": {g.sealAttempt(a)}, "nonce": {a.nonce},
 		"code_challenge": {ident.Digest(a.verifier)}, "code_challenge_method": {"S256"},
 	}
-	if prompt != "" {
-		query.Set("prompt", prompt)
-	}
+	maps.Copy(query, extra)
 	page.Redirect(x.w, x.r, g.sessions.Issuer.Origin().String()+contract.AuthorizePath+"?"+query.Encode())
 }
 
@@ -104,10 +113,10 @@ func (g *Gate) callback(x *exchange) {
 		page.Redirect(x.w, x.r, origin.String()+a.returnTo)
 	case !errors.Is(err, contract.ErrRefused):
 		g.refuse(x, g.unavailable(x, err))
-	case g.recognise(x) == nil:
+	case g.recognise(x) == nil && (x.session.MFAVerified || !g.rules.mfa):
 		page.Redirect(x.w, x.r, origin.String()+a.returnTo)
 	case a.restarts < maxRestarts:
-		g.authorize(x, f, a.returnTo, a.restarts+1, "")
+		g.authorize(x, f, a.returnTo, a.restarts+1, nil)
 	default:
 		g.sayLoop(x, a.returnTo)
 	}

@@ -38,11 +38,12 @@ type Visit struct {
 	// Params are the body's for a POST, and otherwise the query's.
 	Params url.Values
 	Peer   contract.Peer
-	// Login is nil if the browser is not signed in.
+	// Login is nil if the browser is not signed in. It counts instance-wide,
+	// unless the handler has called Facing or AdmitGuest.
 	Login *store.Login
 
-	site   *Site
-	secret string
+	site *Site
+	held held
 }
 
 // Handler answers a visit. An error that it returns means that the store
@@ -74,7 +75,7 @@ func (s *Site) OpenPage(h Handler) http.Handler {
 			v.Say(params.Status(err), page.Message{Title: "That request cannot be read", Text: page.Sentence(err.Error())})
 			return
 		}
-		if v.Login, v.secret, err = s.SignIn.Current(r.Context(), v.Cookies(contract.LoginCookie)); err == nil {
+		if err = v.findLogin(); err == nil {
 			err = h(v)
 		}
 		if status := v.Throttled(err); status != 0 {
@@ -145,36 +146,4 @@ func (v *Visit) Cookies(name string) []string {
 // SetCookie sets one of our cookies, or with an empty value removes it.
 func (v *Visit) SetCookie(name, value string, ttl time.Duration) {
 	http.SetCookie(v.W, v.site.Origin.Cookie(v.site.Origin.HostCookie(name), value, ttl))
-}
-
-// KeepLogin renews the login cookie, as the login itself has just been.
-func (v *Visit) KeepLogin() { v.SetCookie(contract.LoginCookie, v.secret, v.site.SignIn.TTL) }
-
-// Begin signs the browser in as the user and sends it on its way.
-func (v *Visit) Begin(user store.User, returnTo string) (err error) {
-	if v.secret, err = v.site.SignIn.Begin(v.R.Context(), user, v.Login, v.Peer); err != nil {
-		return err
-	}
-	v.KeepLogin()
-	v.Redirect(WithQuery("/continue", "return_to", returnTo))
-	return nil
-}
-
-// End ends the browser's login, if it has one, and the sessions made from it.
-func (v *Visit) End() error {
-	if v.Login == nil {
-		return nil
-	}
-	if err := v.site.SignIn.SignOut.Login(v.R.Context(), *v.Login, store.ReasonSignOut, v.Peer); err != nil {
-		return err
-	}
-	v.SetCookie(contract.LoginCookie, "", 0)
-	return nil
-}
-
-// SaySignedOut shows the page that follows End.
-func (v *Visit) SaySignedOut() {
-	v.Say(http.StatusOK, page.Message{
-		Title: "You are signed out", Text: "You are signed out of all products in this browser.", Link: "/login", LinkText: "Sign in again",
-	})
 }

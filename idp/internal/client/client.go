@@ -6,7 +6,6 @@ import (
 	"context"
 	"crypto/subtle"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/store"
@@ -106,7 +105,4 @@ func (r *Registry) FindIn(ctx context.Context, db *store.Reader, id string) (*Cl
 }
 
 // Registered reports whether an id has the form of a workspace's client.
-func Registered(id string) bool {
-	ulid, ok := strings.CutPrefix(id, string(ident.Client))
-	return ok && len(ulid) == 26 && strings.Trim(ulid, "0123456789ABCDEFGHJKMNPQRSTVWXYZ") == ""
-}
+func Registered(id string) bool { return ident.Is(ident.Client, id) }

@@ -3,6 +3,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,7 +47,6 @@ type Directory struct {
 	Passwords *password.Pool
 	Limiter   *throttle.Limiter
 	Mailer    *mail.Mailer
-	Issuer    string
 	Mode      Mode
 	// Owner is empty if the configuration names none.
 	Owner emailaddr.Address
@@ -134,12 +134,12 @@ func (d *Directory) create(ctx context.Context, tx *store.Tx, user *store.User, 
 			return err
 		}
 	}
-	return d.welcome(ctx, tx, *user)
+	return d.Welcome(ctx, tx, *user)
 }
 
-// welcome gives a user whatever place in the root account awaits their
+// Welcome gives a user whatever place in the root account awaits their
 // address, once it is proven.
-func (d *Directory) welcome(ctx context.Context, tx *store.Tx, user store.User) error {
+func (d *Directory) Welcome(ctx context.Context, tx *store.Tx, user store.User) error {
 	if !user.EmailVerified {
 		return nil
 	}
@@ -153,6 +153,6 @@ func accountName(user store.User) string {
 	if user.Name != "" {
 		return user.Name
 	}
-	local, _, _ := strings.Cut(string(user.Email), "@")
+	local, _, _ := strings.Cut(string(cmp.Or(user.Email, user.AssertedEmail, "Personal")), "@")
 	return fmt.Sprintf("%.*s", MaxNameLength, local)
 }

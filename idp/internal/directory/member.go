@@ -50,7 +50,7 @@ func (d *Directory) invite(ctx context.Context, tx *store.Tx, email emailaddr.Ad
 	if err := tx.Audit(ctx, store.Event{Type: store.MemberInvited, Metadata: store.Metadata{Email: email, Role: role}}); err != nil {
 		return err
 	}
-	return d.sendLink(ctx, tx, "", invitationTTL, mail.Message{
+	return d.Mailer.SendLink(ctx, tx, store.Link{Purpose: store.LinkVerify}, invitationTTL, mail.Message{
 		To:      email,
 		Subject: "You are invited to " + d.Mailer.Brand,
 		Intro:   "You are invited to " + d.Mailer.Brand + ". Open this link to choose a password and sign in.",

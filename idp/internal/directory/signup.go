@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"net/url"
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/mail"
@@ -22,7 +21,7 @@ const (
 // Visitor is the browser behind a sign-up.
 type Visitor struct {
 	Peer contract.Peer
-	// Browser is the secret in its sign-up cookie, or empty.
+	// Browser is the secret in its cookie, or empty.
 	Browser string
 	// ReturnTo is where on the provider it was going.
 	ReturnTo string
@@ -39,10 +38,10 @@ func (d *Directory) AcceptsSignUps(ctx context.Context) (bool, error) {
 
 // admits reports whether the address may become a user.
 func (d *Directory) admits(ctx context.Context, db *store.Reader, email emailaddr.Address) (bool, error) {
-	if d.Mode == Open || email == d.Owner {
+	if d.Mode == Open || email == d.Owner && email != "" {
 		return true, nil
 	}
-	if d.Mode == Closed {
+	if d.Mode == Closed || email == "" {
 		return false, nil
 	}
 	return invited(ctx, db, email)
@@ -71,15 +70,16 @@ func (d *Directory) SignUp(ctx context.Context, details Details, v Visitor) erro
 	if err != nil {
 		return err
 	}
+	return d.save(ctx, store.SignUp{Email: user.Email, Name: user.Name, PasswordHash: hash}, v)
+}
+
+func (d *Directory) save(ctx context.Context, attempt store.SignUp, v Visitor) error {
 	return d.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		err := tx.SaveSignUp(ctx, store.SignUp{
-			Email: user.Email, BrowserHash: ident.Hash(v.Browser), Name: user.Name, PasswordHash: hash,
-			ExpiresAt: tx.Now().Add(SignUpTTL),
-		})
-		if err != nil {
+		attempt.BrowserHash, attempt.ExpiresAt = ident.Hash(v.Browser), tx.Now().Add(SignUpTTL)
+		if err := tx.SaveSignUp(ctx, attempt); err != nil {
 			return err
 		}
-		return d.answerSignUp(ctx, tx, user.Email, v)
+		return d.answerSignUp(ctx, tx, attempt.Email, v)
 	})
 }
 
@@ -122,17 +122,10 @@ func (d *Directory) answerSignUp(ctx context.Context, tx *store.Tx, email emaila
 	outcome := store.Denied
 	switch {
 	case taken:
-		err = d.Mailer.Enqueue(ctx, tx, mail.Message{
-			To:      email,
-			Subject: "You already have an account at " + d.Mailer.Brand,
-			Intro:   "Someone asked to sign up at " + d.Mailer.Brand + " with this address, which already has an account.",
-			Action:  "Sign in",
-			Link:    d.Issuer + "/login",
-			Outro:   "Nothing has changed. If it was not you, ignore this message.",
-		})
+		err = d.SayTaken(ctx, tx, email)
 	case admitted:
 		outcome = store.Success
-		err = d.sendLink(ctx, tx, v.ReturnTo, verificationTTL, mail.Message{
+		err = d.Mailer.SendLink(ctx, tx, store.Link{Purpose: store.LinkVerify, ReturnTo: v.ReturnTo}, verificationTTL, mail.Message{
 			To:      email,
 			Subject: "Verify your email for " + d.Mailer.Brand,
 			Intro:   "Open this link to verify your email address and finish signing up at " + d.Mailer.Brand + ".",
@@ -150,14 +143,16 @@ func auditSignUp(ctx context.Context, tx *store.Tx, email emailaddr.Address, v V
 	return tx.Audit(ctx, store.Event{Type: store.SignUpStarted, Outcome: outcome, Peer: v.Peer, Metadata: store.Metadata{Email: email}})
 }
 
-func (d *Directory) sendLink(ctx context.Context, tx *store.Tx, returnTo string, ttl time.Duration, m mail.Message) error {
-	token := ident.Secret(ident.LinkToken)
-	err := tx.CreateLink(ctx, store.Link{
-		TokenHash: ident.Hash(token), Purpose: store.LinkVerify, Email: m.To, ReturnTo: returnTo, ExpiresAt: tx.Now().Add(ttl),
+// SayTaken tells the holder of an address that someone tried to use it for
+// another account.
+func (d *Directory) SayTaken(ctx context.Context, tx *store.Tx, email emailaddr.Address) error {
+	return d.Mailer.Enqueue(ctx, tx, mail.Message{
+		To:      email,
+		Subject: "You already have an account at " + d.Mailer.Brand,
+		Intro: "Someone asked to use this address for an account at " + d.Mailer.Brand + ", where it already has one. " +
+			"If that was you, sign in to it, or use Forgot password. You can link other ways to sign in on your account page.",
+		Action: "Sign in",
+		Link:   d.Mailer.Issuer + "/login",
+		Outro:  "Nothing has changed. If it was not you, ignore this message.",
 	})
-	if err != nil {
-		return err
-	}
-	m.Link = d.Issuer + "/verify-email?" + url.Values{"token": {token}}.Encode()
-	return d.Mailer.Enqueue(ctx, tx, m)
 }

@@ -31,6 +31,9 @@ type Authorization struct {
 
 // IssueCode answers an authorization for a login, and extends the login.
 func (s *Service) IssueCode(ctx context.Context, login store.Login, a Authorization) (string, error) {
+	if login.WorkspaceID != "" && (login.WorkspaceID != a.Client.WorkspaceID || a.Client.FirstParty) {
+		return "", ErrLoginEnded // for this client, it never began
+	}
 	code := ident.AuthorizationCode()
 	err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := tx.UseLogin(ctx, login.ID, tx.Now().Add(s.RefreshTTL)); err != nil {

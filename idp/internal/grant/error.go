@@ -24,3 +24,7 @@ var (
 	errSessionEnded  = invalidGrant("the session has ended; sign in again")
 	errUserInactive  = invalidGrant("the user may not sign in")
 )
+
+// ErrMFARequired is for a sign-in that lacks the second factor that the client
+// demands, where no page can ask for it.
+var ErrMFARequired = &Error{"mfa_required", "this client requires a second factor; send the user through sign-in"}

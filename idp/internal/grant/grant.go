@@ -4,6 +4,7 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"slices"
@@ -19,9 +20,6 @@ import (
 	"github.com/huudis/huudis/internal/metrics"
 	"github.com/huudis/huudis/internal/seal"
 )
-
-// ACRSingleFactor is the acr of a sign-in with one factor.
-const ACRSingleFactor = "urn:huudis:acr:1fa"
 
 // Service issues tokens.
 type Service struct {
@@ -92,6 +90,9 @@ func (s *Service) mint(c Caller, user store.User, session *store.Session, scope 
 	if !user.Active() {
 		return Issued{}, errUserInactive
 	}
+	if c.RequireMFA && !session.MFA {
+		return Issued{}, ErrMFARequired
+	}
 	scope = c.Permitted(scope) // the client may have lost a scope since
 	now := s.Store.Now()
 	expiry := now.Add(c.AccessTokenTTL)
@@ -124,17 +125,24 @@ func (s *Service) mint(c Caller, user store.User, session *store.Session, scope 
 	} else if slices.Contains(scope, client.ScopeOpenID) {
 		issued.IDToken, err = s.Signer.ID(c.IDTokenAlg, token.IDClaims{
 			Subject: user.ID, Audience: c.ID, IssuedAt: claims.IssuedAt, ExpiresAt: claims.ExpiresAt, AuthTime: session.AuthTime.Unix(),
-			Nonce: nonce, LoginID: session.LoginID, AMR: session.AMR, ACR: ACRSingleFactor, Profile: claims.Profile,
+			Nonce: nonce, LoginID: session.LoginID, AMR: session.AMR, ACR: acr(session.Proof), Profile: claims.Profile,
 		}, issued.AccessToken)
 	}
 	return issued, err
+}
+
+func acr(proof store.Proof) string {
+	if proof.MFA {
+		return contract.ACRMultiFactor
+	}
+	return contract.ACRSingleFactor
 }
 
 // Profile is what the scopes release of a user.
 func Profile(user store.User, scope []string) contract.Profile {
 	var p contract.Profile
 	if slices.Contains(scope, client.ScopeEmail) {
-		p.Email, p.EmailVerified = string(user.Email), &user.EmailVerified
+		p.Email, p.EmailVerified = string(cmp.Or(user.Email, user.AssertedEmail)), &user.EmailVerified
 	}
 	if slices.Contains(scope, client.ScopeProfile) {
 		p.Name = user.Name

@@ -10,12 +10,14 @@ import (
 	"fmt"
 	"html/template"
 	netmail "net/mail"
+	"time"
 
 	"github.com/riverqueue/river"
 	gomail "github.com/wneessen/go-mail"
 
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/emailaddr"
+	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/seal"
 )
 
@@ -54,6 +56,7 @@ type Transport interface {
 type Mailer struct {
 	Box       *seal.Box
 	Brand     string
+	Issuer    string
 	From      netmail.Address
 	Transport Transport
 }
@@ -65,6 +68,26 @@ func (m *Mailer) Enqueue(ctx context.Context, tx *store.Tx, message Message) err
 		return err
 	}
 	return tx.Enqueue(ctx, Job{Sealed: m.Box.Seal(plain, "")})
+}
+
+// SendLink stores a single-use link for the message's recipient, and sends it.
+func (m *Mailer) SendLink(ctx context.Context, tx *store.Tx, link store.Link, ttl time.Duration, message Message) error {
+	token := ident.Secret(ident.LinkToken)
+	link.TokenHash, link.Email, link.ExpiresAt = ident.Hash(token), message.To, tx.Now().Add(ttl)
+	if err := tx.CreateLink(ctx, link); err != nil {
+		return err
+	}
+	message.Link = m.Issuer + "/" + string(link.Purpose) + "?token=" + token
+	return m.Enqueue(ctx, tx, message)
+}
+
+// Notice tells a user of a change that they would want to know of if someone
+// else had made it.
+func (m *Mailer) Notice(ctx context.Context, tx *store.Tx, to emailaddr.Address, what string) error {
+	return m.Enqueue(ctx, tx, Message{
+		To: to, Subject: what + " at " + m.Brand, Intro: what + " at " + m.Brand + ".", Action: "Open " + m.Brand, Link: m.Issuer + "/account",
+		Outro: "If that was you, there is nothing to do. If not, tell whoever runs " + m.Brand + " at once.",
+	})
 }
 
 //go:embed message.html

@@ -65,6 +65,9 @@ func (e *Endpoints) withRequest(v *browser.Visit, p url.Values, next func(*brows
 		})
 		return nil
 	}
+	if err := v.Facing(c); err != nil {
+		return err
+	}
 	r := &request{Authorization: grant.Authorization{Client: c, RedirectURI: p.Get("redirect_uri")}, params: p}
 	if err = r.parse(e.Grants.Signer); err == nil {
 		err = next(v, r)
@@ -76,8 +79,8 @@ func (e *Endpoints) withRequest(v *browser.Visit, p url.Values, next func(*brows
 	return err
 }
 
-// decide takes a request one step on: to sign-in, to a choice, to consent, or
-// back to the client with a code.
+// decide takes a request one step on: to sign-in, to a choice, to a second
+// factor, to consent, or back to the client with a code.
 func (e *Endpoints) decide(v *browser.Visit, r *request) error {
 	if v.Login == nil && v.R.Method == http.MethodPost {
 		v.Redirect(authorizeURL(r.params)) // a cross-site POST carries no Lax cookie; the GET will
@@ -91,6 +94,13 @@ func (e *Endpoints) decide(v *browser.Visit, r *request) error {
 			Client: r.Client.Name, User: v.Login.User, Resume: authorizeURL(r.without(promptSelect)),
 			Other: browser.WithQuery("/login", "return_to", r.afterSignIn(), "prompt", promptLogin),
 		})
+		return nil
+	}
+	if r.needsMFA && !v.Login.MFA {
+		if r.prompts(promptNone) || v.Login.WorkspaceID != "" { // a guest has no account page to enrol on
+			return grant.ErrMFARequired
+		}
+		v.Redirect(browser.WithQuery("/mfa", "return_to", r.afterSignIn()))
 		return nil
 	}
 	needed, err := e.Grants.NeedsConsent(v.R.Context(), v.Login.User.ID, r.Client, r.Scope)
@@ -123,13 +133,13 @@ func (e *Endpoints) askToSignIn(v *browser.Visit, r *request) error {
 		return &grant.Error{Code: "login_required", Description: "the user is not signed in as the request demands"}
 	}
 	email, prompt := r.params.Get("login_hint"), ""
-	if v.Login != nil {
+	if v.Login != nil { // also a guest's, which may stand beside a real one
 		prompt = promptLogin
 		if r.subjects == nil && !r.Client.Gate {
 			email = cmp.Or(email, string(v.Login.User.Email))
 		}
 	}
-	v.Redirect(browser.WithQuery("/login", "return_to", r.afterSignIn(), "email", email, "prompt", prompt))
+	v.Redirect(browser.WithQuery("/login", "return_to", r.afterSignIn(), "email", email, "prompt", prompt, "idp_hint", r.params.Get("idp_hint")))
 	return nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"github.com/huudis/huudis/idp/internal/client"
-	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/token"
 	"github.com/huudis/huudis/internal/contract"
 )
@@ -72,7 +71,7 @@ func (e *Endpoints) discovery(w http.ResponseWriter, _ *http.Request) error {
 		IntrospectionAuthMethods: anyClient[:2],
 		ChallengeMethods:         []string{"S256"},
 		PromptValues:             []string{promptNone, promptLogin, promptConsent, promptSelect},
-		ACRValues:                []string{grant.ACRSingleFactor},
+		ACRValues:                []string{contract.ACRSingleFactor, contract.ACRMultiFactor},
 		Claims: []string{
 			"iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "sid", "amr", "acr", "at_hash", "email", "email_verified", "name",
 		},

@@ -38,6 +38,9 @@ func (e *Endpoints) parseLogout(v *browser.Visit) (logoutRequest, error) {
 		}
 		clientID, r.loginID = claims.Audience, claims.LoginID
 	}
+	if err := v.AdmitGuest(r.loginID); err != nil {
+		return r, err
+	}
 	uri := v.Params.Get("post_logout_redirect_uri")
 	if uri == "" {
 		return r, nil

@@ -39,6 +39,8 @@ type request struct {
 	maxAge time.Duration
 	// subjects are the only users that the client will accept, if it names any.
 	subjects []string
+	// needsMFA is whether the request or its client demands a second factor.
+	needsMFA bool
 }
 
 // parse checks the rest of the parameters.
@@ -174,9 +176,22 @@ func (r *request) parseScope() (err error) {
 	} else if named != nil && !slices.Contains(named, r.subjects[0]) {
 		return grant.InvalidRequest("id_token_hint and the sub in claims name different users")
 	}
-	if acr := claims.IDToken["acr"]; acr.Essential && len(acr.texts()) > 0 && !slices.Contains(acr.texts(), grant.ACRSingleFactor) {
-		return &grant.Error{Code: "unmet_authentication_requirements", Description: "the only acr is " + grant.ACRSingleFactor}
+	return r.parseACR(claims.IDToken["acr"])
+}
+
+// parseACR goes by the first value that we know, as they come in order of
+// preference (OIDC Core section 5.5.1.1).
+func (r *request) parseACR(demand claimDemand) error {
+	known := func(acr string) bool { return acr == contract.ACRSingleFactor || acr == contract.ACRMultiFactor }
+	wanted := demand.texts()
+	if demand.Essential && len(wanted) > 0 && !slices.ContainsFunc(wanted, known) {
+		return &grant.Error{
+			Code: "unmet_authentication_requirements", Description: "acr is " + contract.ACRSingleFactor + " or " + contract.ACRMultiFactor,
+		}
 	}
+	wanted = append(wanted, strings.Fields(r.params.Get("acr_values"))...)
+	first := slices.IndexFunc(wanted, known)
+	r.needsMFA = r.Client.RequireMFA || first >= 0 && wanted[first] == contract.ACRMultiFactor
 	return nil
 }
 
@@ -209,6 +224,7 @@ func (r *request) without(prompts ...string) url.Values {
 func (r *request) afterSignIn() string {
 	p := r.without(promptLogin, promptSelect)
 	p.Del("max_age")
+	p.Del("idp_hint")
 	if r.subjects != nil {
 		p.Set(askedParam, "1")
 	}

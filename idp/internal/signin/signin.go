@@ -1,10 +1,12 @@
-// Package signin checks who a person is and keeps the browser's login. It
-// imports store, password, throttle and signout.
+// Package signin turns proof of who a person is into a browser's login. Every
+// way to sign in ends in Begin, which is where a second factor is demanded. It
+// imports store, password, throttle, voucher and signout.
 package signin
 
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,15 +15,19 @@ import (
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/internal/contract"
-	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
 )
 
-// ErrCredentials is the one answer for an unknown address, a wrong password
-// and a user who may not sign in. A separate "not verified yet" would let
-// anyone sign up with an address and then learn whether it was taken.
-var ErrCredentials = errors.New("that email and password do not match. If you have just signed up, open the verification link in your email first")
+// PendingTTL is how long a user has for the second factor.
+const PendingTTL = 10 * time.Minute
+
+// ErrRefused means that the user was disabled, or changed their credentials,
+// since they were proven.
+var ErrRefused = errors.New("this account cannot sign in that way now. Start again, or ask the operator")
+
+var pending = voucher.Kind[Claim]{Name: "second factor", TTL: PendingTTL}
 
 // Service signs people in.
 type Service struct {
@@ -29,98 +35,153 @@ type Service struct {
 	Passwords *password.Pool
 	Limiter   *throttle.Limiter
 	SignOut   *signout.Service
+	Vouchers  voucher.Press
 	// TTL is how long a login lasts unused.
 	TTL      time.Duration
 	Attempts *prometheus.CounterVec
 }
 
-// CheckPassword returns the user, ErrCredentials or a *throttle.Error.
-func (s *Service) CheckPassword(ctx context.Context, rawEmail, typed string, peer contract.Peer) (store.User, error) {
-	email, err := emailaddr.Parse(rawEmail)
-	if err != nil || len(typed) > 4*password.MaxLength {
-		return store.User{}, ErrCredentials // no user can have either
-	}
-	user, err := s.Store.UserByEmail(ctx, email)
-	if _, err := store.Found(err); err != nil {
-		return user, err
-	}
-	account, network := throttle.SignIns(email), throttle.SignInsFrom(peer.IP)
-	// Counting only while a worker is held keeps a queue of right passwords
-	// from adding up to the limit.
-	err = s.Passwords.Do(ctx, func(w password.Worker) error {
-		if err := s.Limiter.Take(ctx, account, network); err != nil {
-			s.Attempts.WithLabelValues("throttled").Inc()
-			return err
-		}
-		if !w.Matches(typed, user.PasswordHash) || !user.Active() {
-			return ErrCredentials
-		}
-		s.Limiter.Clear(ctx, account)
-		s.Limiter.Refund(ctx, network)
-		return nil
-	})
-	if !errors.Is(err, ErrCredentials) {
-		return user, err
-	}
-	s.Attempts.WithLabelValues("failure").Inc()
-	if err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		return tx.Audit(ctx, store.Event{
-			Type: store.SignedIn, Outcome: store.Failure, Peer: peer, Metadata: store.Metadata{UserID: user.ID, Email: email},
-		})
-	}); err != nil {
-		return store.User{}, err
-	}
-	return store.User{}, ErrCredentials
+// Claim is what has been proven of a user so far. It opens nothing: only Begin
+// makes a login of it.
+type Claim struct {
+	UserID string `json:"user"`
+	// Epoch is the user's at the time of the proof.
+	Epoch int64       `json:"epoch"`
+	AMR   store.Words `json:"amr"`
+	// MFA is never carried by a browser.
+	MFA bool `json:"-"`
+	// WorkspaceID is set if a workspace's own provider gave the proof.
+	WorkspaceID string `json:"-"`
+
+	// waited is the voucher that carried the claim, if one did.
+	waited *voucher.Voucher[Claim]
+	// raises is the login that the claim adds a factor to, if it does.
+	raises *store.Login
 }
 
-// Begin gives the browser a login for a user who has proven their password,
-// and returns the secret for its cookie. The browser's earlier login carries
-// on if it is the same user's, and otherwise ends with its sessions.
-func (s *Service) Begin(ctx context.Context, user store.User, earlier *store.Login, peer contract.Peer) (string, error) {
-	if earlier != nil && earlier.User.ID != user.ID {
-		if err := s.SignOut.Login(ctx, *earlier, store.ReasonUserSwitch, peer); err != nil {
-			return "", err
-		}
+// FirstStep is the claim of a user who has passed one method.
+func FirstStep(user store.User, method string) Claim {
+	return Claim{UserID: user.ID, Epoch: user.Epoch, AMR: store.Words{method}}
+}
+
+// StepUp is the claim that a login already stands for.
+func StepUp(login store.Login) Claim {
+	return Claim{UserID: login.User.ID, Epoch: login.User.Epoch, AMR: login.AMR, raises: &login}
+}
+
+// WithFactor is the claim after a second factor has been checked.
+func (c Claim) WithFactor(method string) Claim {
+	if !slices.Contains(c.AMR, method) {
+		c.AMR = append(slices.Clone(c.AMR), method)
 	}
-	secret := ident.Secret(ident.LoginToken)
+	c.MFA = true
+	return c
+}
+
+// Pending opens what Begin gave a browser that still owed a second factor.
+func (s *Service) Pending(text string) (Claim, error) {
+	v, err := pending.Open(s.Vouchers, "", text)
+	claim := v.Value
+	claim.waited = &v
+	return claim, err
+}
+
+// Outcome has one of its fields set.
+type Outcome struct {
+	// LoginSecret is for the login cookie.
+	LoginSecret string
+	// Pending is for the browser to hold until it brings a second factor.
+	Pending string
+}
+
+// Begin makes a login, unless the user has a factor that the claim has not
+// passed. The browser's earlier login carries on if it is the same user's, and
+// otherwise ends with its sessions.
+func (s *Service) Begin(ctx context.Context, c Claim, earlier *store.Login, peer contract.Peer) (Outcome, error) {
+	var out Outcome
 	err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		current, err := tx.LockUser(ctx, user.ID)
+		user, err := tx.LockUser(ctx, c.UserID)
 		if err != nil {
 			return err
 		}
-		if !current.Active() || current.PasswordHash != user.PasswordHash {
-			return ErrCredentials
+		if !user.Active() || user.Epoch != c.Epoch {
+			return ErrRefused
 		}
-		login := store.Login{
-			ID: ident.New(ident.Login), User: current, Peer: peer,
-			Proof: store.Proof{AMR: store.Words{"pwd"}, AuthTime: tx.Now()},
-		}
-		if earlier != nil && earlier.User.ID == user.ID {
-			login.ID = earlier.ID
-		}
-		if err := tx.SaveLogin(ctx, login, ident.Hash(secret), tx.Now().Add(s.TTL)); err != nil {
+		factors, err := tx.Factors(ctx, user.ID)
+		if err != nil {
 			return err
 		}
-		return tx.Audit(ctx, store.Event{
-			Type: store.SignedIn, ActorID: user.ID, Peer: peer, Metadata: store.Metadata{UserID: user.ID, LoginID: login.ID},
-		})
+		if len(factors) > 0 && !c.MFA {
+			out.Pending, err = pending.Issue(s.Vouchers, "", c)
+			return err
+		}
+		out.LoginSecret = ident.Secret(ident.LoginToken)
+		return s.saveLogin(ctx, tx, c, store.Login{User: user, Peer: peer}, earlier, out.LoginSecret)
 	})
-	if err == nil {
-		s.Attempts.WithLabelValues("success").Inc()
+	if errors.Is(err, store.ErrNotFound) {
+		err = ErrRefused
 	}
-	return secret, err
+	if err != nil || out.Pending != "" {
+		return out, err
+	}
+	s.Attempts.WithLabelValues("success").Inc()
+	if earlier != nil && earlier.User.ID != c.UserID {
+		err = s.SignOut.Login(ctx, *earlier, store.ReasonUserSwitch, peer)
+	}
+	return out, err
+}
+
+// saveLogin always takes a new secret, so a copy of the old cookie gains nothing.
+func (s *Service) saveLogin(ctx context.Context, tx *store.Tx, c Claim, login store.Login, earlier *store.Login, secret string) error {
+	login.ID, login.WorkspaceID = ident.New(ident.Login), c.WorkspaceID
+	login.Proof = store.Proof{AMR: c.AMR, MFA: c.MFA, AuthTime: tx.Now()}
+	if earlier != nil && earlier.User.ID == c.UserID {
+		login.ID = earlier.ID
+	}
+	if c.raises != nil {
+		// A factor alone does not make an old sign-in recent, or revive an ended one.
+		if _, err := tx.Login(ctx, c.raises.ID); err != nil {
+			return err
+		}
+		login.ID, login.AuthTime = c.raises.ID, c.raises.AuthTime
+	}
+	if c.waited != nil {
+		if err := c.waited.Spend(ctx, tx); err != nil {
+			return err
+		}
+	}
+	if err := tx.SaveLogin(ctx, login, ident.Hash(secret), tx.Now().Add(s.TTL)); err != nil {
+		return err
+	}
+	return tx.Audit(ctx, store.Event{
+		WorkspaceID: c.WorkspaceID, Type: store.SignedIn, ActorID: c.UserID, Peer: login.Peer,
+		Metadata: store.Metadata{UserID: c.UserID, LoginID: login.ID, Method: c.AMR.String()},
+	})
+}
+
+// Failed records a sign-in that did not pass, and returns the refusal, or the
+// error of recording it.
+func (s *Service) Failed(ctx context.Context, refusal error, about store.Metadata, peer contract.Peer) error {
+	s.Attempts.WithLabelValues("failure").Inc()
+	if err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		return tx.Audit(ctx, store.Event{Type: store.SignedIn, Outcome: store.Failure, Peer: peer, Metadata: about})
+	}); err != nil {
+		return err
+	}
+	return refusal
 }
 
 // Current returns the login behind the first of the secrets that has one, and
-// that secret. The login is nil if the browser is not signed in.
-func (s *Service) Current(ctx context.Context, secrets []string) (*store.Login, string, error) {
+// that secret. The login is nil if there is none. With confined it finds only
+// logins that count for one workspace, and otherwise only the others.
+func (s *Service) Current(ctx context.Context, secrets []string, confined bool) (*store.Login, string, error) {
 	for _, secret := range secrets {
 		login, err := s.Store.LoginByToken(ctx, ident.Hash(secret))
 		found, err := store.Found(err)
 		if err != nil {
 			return nil, "", err
 		}
-		if found && login.User.Active() {
+		if found && login.User.Active() && (login.WorkspaceID != "") == confined {
 			return &login, secret, nil
 		}
 	}

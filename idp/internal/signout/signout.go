@@ -70,11 +70,17 @@ func (s *Service) Login(ctx context.Context, login store.Login, why store.Reason
 // codes and device approvals.
 func (s *Service) Everywhere(ctx context.Context, userID string, peer contract.Peer) error {
 	return s.forUser(ctx, userID, func(ctx context.Context, tx *store.Tx) error {
-		if err := tx.DropLogins(ctx, userID); err != nil {
-			return err
-		}
-		return s.signedOut(ctx, tx, store.Selection{UserID: userID}, store.ReasonEverywhere, peer)
+		return s.OthersIn(ctx, tx, userID, "", store.ReasonEverywhere, peer)
 	})
+}
+
+// OthersIn is Everywhere, but for one login and its sessions if one is named,
+// inside a transaction that holds the user's lock.
+func (s *Service) OthersIn(ctx context.Context, tx *store.Tx, userID, keepLoginID string, why store.Reason, peer contract.Peer) error {
+	if err := tx.DropLogins(ctx, userID, keepLoginID); err != nil {
+		return err
+	}
+	return s.signedOut(ctx, tx, store.Selection{UserID: userID, SpareLoginID: keepLoginID}, why, peer)
 }
 
 // Caller ends the session of a verified token or, for a first-party client,

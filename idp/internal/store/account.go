@@ -71,6 +71,16 @@ func (r *Reader) Memberships(ctx context.Context, userID string) ([]contract.Mem
 		WHERE m.user_id = $1 ORDER BY w.created_at, w.id`, userID)
 }
 
+// AccountOwnedOnlyBy names an account that would have no owner without the
+// user, and that matters to others: it has other members, or is the root.
+func (r *Reader) AccountOwnedOnlyBy(ctx context.Context, userID string) (string, error) {
+	return one(ctx, r, scalar[string], `
+		SELECT a.name FROM members m JOIN accounts a ON a.id = m.account_id WHERE m.user_id = $1 AND m.role = 'owner'
+			AND NOT EXISTS (SELECT 1 FROM members o WHERE o.account_id = a.id AND o.user_id <> $1 AND o.role = 'owner')
+			AND (a.id IN (SELECT root_account_id FROM instance) OR EXISTS (SELECT 1 FROM members o WHERE o.account_id = a.id AND o.user_id <> $1))
+		LIMIT 1`, userID)
+}
+
 // Invite records an invitation, replacing an earlier one to the same address.
 func (tx *Tx) Invite(ctx context.Context, accountID string, email emailaddr.Address, role Role, expires time.Time) error {
 	return tx.exec(ctx, `

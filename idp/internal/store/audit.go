@@ -16,20 +16,33 @@ type EventType string
 
 // The events.
 const (
-	UserCreated    EventType = "user.created"
-	AccountCreated EventType = "account.created"
-	MemberAdded    EventType = "account.member_added"
-	MemberInvited  EventType = "account.member_invited"
-	SignUpStarted  EventType = "user.sign_up_started"
-	SignedIn       EventType = "user.signed_in"
-	SignedOut      EventType = "user.signed_out"
-	SessionCreated EventType = "session.created"
-	SessionRevoked EventType = "session.revoked"
-	ConsentGranted EventType = "oidc.consent_granted"
-	ConsentRevoked EventType = "oidc.consent_revoked"
-	DeviceAnswered EventType = "oidc.device_answered"
-	KeyCreated     EventType = "signing_key.created"
-	KeyDropped     EventType = "signing_key.dropped"
+	UserCreated          EventType = "user.created"
+	AccountCreated       EventType = "account.created"
+	MemberAdded          EventType = "account.member_added"
+	MemberInvited        EventType = "account.member_invited"
+	SignUpStarted        EventType = "user.sign_up_started"
+	UserRenamed          EventType = "user.renamed"
+	UserDeleted          EventType = "user.deleted"
+	UserRescued          EventType = "user.reset_by_operator"
+	PasswordChanged      EventType = "user.password_changed"
+	ResetRequested       EventType = "user.password_reset_requested"
+	PasswordReset        EventType = "user.password_reset"
+	EmailChangeRequested EventType = "user.email_change_requested"
+	EmailChanged         EventType = "user.email_changed"
+	ProviderLinked       EventType = "user.provider_linked"
+	ProviderUnlinked     EventType = "user.provider_unlinked"
+	FactorAdded          EventType = "mfa.factor_added"
+	FactorRemoved        EventType = "mfa.factor_removed"
+	RecoveryCodesRenewed EventType = "mfa.recovery_codes_renewed"
+	SignedIn             EventType = "user.signed_in"
+	SignedOut            EventType = "user.signed_out"
+	SessionCreated       EventType = "session.created"
+	SessionRevoked       EventType = "session.revoked"
+	ConsentGranted       EventType = "oidc.consent_granted"
+	ConsentRevoked       EventType = "oidc.consent_revoked"
+	DeviceAnswered       EventType = "oidc.device_answered"
+	KeyCreated           EventType = "signing_key.created"
+	KeyDropped           EventType = "signing_key.dropped"
 )
 
 // Outcome says whether what was tried happened.
@@ -57,16 +70,19 @@ type Event struct {
 
 // Metadata says what an event was about. It never holds a secret.
 type Metadata struct {
-	UserID    string            `json:"userId,omitempty"`
-	Email     emailaddr.Address `json:"email,omitempty"`
-	AccountID string            `json:"accountId,omitempty"`
-	Role      Role              `json:"role,omitempty"`
-	ClientID  string            `json:"clientId,omitempty"`
-	LoginID   string            `json:"loginId,omitempty"`
-	SessionID string            `json:"sessionId,omitempty"`
-	KeyID     string            `json:"keyId,omitempty"`
-	Scope     string            `json:"scope,omitempty"`
-	Reason    Reason            `json:"reason,omitempty"`
+	UserID     string            `json:"userId,omitempty"`
+	Email      emailaddr.Address `json:"email,omitempty"`
+	AccountID  string            `json:"accountId,omitempty"`
+	Role       Role              `json:"role,omitempty"`
+	ClientID   string            `json:"clientId,omitempty"`
+	LoginID    string            `json:"loginId,omitempty"`
+	SessionID  string            `json:"sessionId,omitempty"`
+	KeyID      string            `json:"keyId,omitempty"`
+	FactorID   string            `json:"factorId,omitempty"`
+	ProviderID string            `json:"providerId,omitempty"`
+	Method     string            `json:"method,omitempty"`
+	Scope      string            `json:"scope,omitempty"`
+	Reason     Reason            `json:"reason,omitempty"`
 }
 
 // Audit writes an event, which stands or falls with the transaction.

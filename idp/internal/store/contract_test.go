@@ -81,7 +81,7 @@ func createUser(ctx context.Context, tx *store.Tx, email emailaddr.Address) (sto
 
 func (f fixture) login() store.Login {
 	l := store.Login{
-		ID: ident.New(ident.Login), Peer: contract.Peer{IP: "127.0.0.1", UserAgent: "1e3"},
+		ID: ident.New(ident.Login), LastUsedAt: f.in(0), Peer: contract.Peer{IP: "127.0.0.1", UserAgent: "1e3"},
 		Proof: store.Proof{AMR: store.Words{"pwd", "totp"}, MFA: true, AuthTime: f.in(0)},
 	}
 	f.must(func(ctx context.Context, tx *store.Tx) (err error) {
@@ -102,7 +102,7 @@ func (f fixture) head(generation int64) store.Head {
 func (f fixture) session(l store.Login, client string, device bool) (store.Session, []byte) {
 	s := store.Session{
 		ID: ident.New(ident.Session), UserID: l.User.ID, LoginID: l.ID, ClientID: client, WorkspaceID: "ws", Device: device,
-		Scope: store.Words{"openid"}, Proof: l.Proof, Peer: l.Peer, Head: f.head(0),
+		Scope: store.Words{"openid"}, Proof: l.Proof, Peer: l.Peer, Head: f.head(0), LastUsedAt: f.in(0),
 	}
 	hash := randomHash()
 	f.must(func(ctx context.Context, tx *store.Tx) error { return tx.CreateSession(ctx, s, hash) })

@@ -11,28 +11,37 @@ import (
 // LinkPurpose says what a mailed link may do.
 type LinkPurpose string
 
-// LinkVerify proves an address, and makes its user.
-const LinkVerify LinkPurpose = "verify"
+// The purposes. Each is also the path of the page that spends the link.
+const (
+	// LinkVerify proves an address, and makes its user.
+	LinkVerify LinkPurpose = "verify-email"
+	// LinkReset sets a user's password.
+	LinkReset LinkPurpose = "reset-password"
+	// LinkNewEmail proves an address, and gives it to a user.
+	LinkNewEmail LinkPurpose = "confirm-email"
+)
 
 // Link is a single-use token sent by mail.
 type Link struct {
 	TokenHash []byte
 	Purpose   LinkPurpose
 	Email     emailaddr.Address
+	// UserID is empty for LinkVerify.
+	UserID    string
 	ReturnTo  string
 	ExpiresAt time.Time
 }
 
-const linkColumns = `token_hash, purpose, email, return_to, expires_at`
+const linkColumns = `token_hash, purpose, email, COALESCE(user_id, ''), return_to, expires_at`
 
 func (l *Link) fields() []any {
-	return []any{&l.TokenHash, &l.Purpose, &l.Email, &l.ReturnTo, (*instant)(&l.ExpiresAt)}
+	return []any{&l.TokenHash, &l.Purpose, &l.Email, &l.UserID, &l.ReturnTo, (*instant)(&l.ExpiresAt)}
 }
 
 // CreateLink stores a link.
 func (tx *Tx) CreateLink(ctx context.Context, l Link) error {
-	return tx.exec(ctx, `INSERT INTO links (`+linkColumns+`) VALUES ($1, $2, $3, $4, $5)`,
-		l.TokenHash, l.Purpose, l.Email, l.ReturnTo, instant(l.ExpiresAt))
+	return tx.exec(ctx, `INSERT INTO links (token_hash, purpose, email, user_id, return_to, expires_at) VALUES ($1, $2, $3, NULLIF($4, ''), $5, $6)`,
+		l.TokenHash, l.Purpose, l.Email, l.UserID, l.ReturnTo, instant(l.ExpiresAt))
 }
 
 // Link finds a live link without spending it.

@@ -21,6 +21,8 @@ const (
 	// migrationLock is "huudis" in ASCII: the key of our advisory lock.
 	migrationLock      = 0x687575646973
 	defaultConnections = 16
+	// postgresTimeout makes a frozen server a prompt error.
+	postgresTimeout = 3 * time.Second
 )
 
 // CheckPostgresURL parses a URL without dialling.
@@ -53,7 +55,7 @@ func OpenPostgres(url string, o Options) (*Store, error) {
 		return nil, err
 	}
 	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = timeout
+		config.ConnConfig.ConnectTimeout = postgresTimeout
 	}
 	db := stdlib.OpenDB(*config.ConnConfig, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
 		// The queries count on seeing what committed while they waited for a
@@ -68,6 +70,7 @@ func OpenPostgres(url string, o Options) (*Store, error) {
 
 	return newStore(db, db, dialect{
 		postgres:  true,
+		timeout:   postgresTimeout,
 		forUpdate: " FOR NO KEY UPDATE",
 		queue:     riverdatabasesql.New(db),
 		exclusive: func(ctx context.Context, fn func() error) error {

@@ -20,9 +20,11 @@ type querier interface {
 
 // Reader has the queries that change nothing.
 type Reader struct {
-	db    querier
-	now   func() time.Time
-	reads prometheus.Observer // nil inside a transaction, which is timed whole
+	db  querier
+	now func() time.Time
+	// These are unset inside a transaction, which is bounded and timed whole.
+	timeout time.Duration
+	reads   prometheus.Observer
 }
 
 // Now is the store's clock.
@@ -35,7 +37,7 @@ func all[T any](ctx context.Context, r *Reader, fields func(*T) []any, query str
 	if r.reads != nil {
 		defer observe(r.reads, time.Now())
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, timeout)
+		ctx, cancel = context.WithTimeout(ctx, r.timeout)
 		defer cancel()
 	}
 	rows, err := r.db.QueryContext(ctx, query, args...)

@@ -12,13 +12,16 @@ type Reason string
 
 // The reasons.
 const (
-	ReasonSignOut    Reason = "sign_out"
-	ReasonEverywhere Reason = "sign_out_everywhere"
-	ReasonUserSwitch Reason = "user_switch"
-	ReasonClient     Reason = "revoked_by_client"
-	ReasonConsent    Reason = "consent_withdrawn"
-	ReasonTokenReuse Reason = "refresh_token_reuse"
-	ReasonCodeReplay Reason = "code_replay"
+	ReasonSignOut     Reason = "sign_out"
+	ReasonEverywhere  Reason = "sign_out_everywhere"
+	ReasonUserSwitch  Reason = "user_switch"
+	ReasonClient      Reason = "revoked_by_client"
+	ReasonConsent     Reason = "consent_withdrawn"
+	ReasonPassword    Reason = "password_changed"
+	ReasonEmail       Reason = "email_changed"
+	ReasonUserDeleted Reason = "user_deleted"
+	ReasonTokenReuse  Reason = "refresh_token_reuse"
+	ReasonCodeReplay  Reason = "code_replay"
 )
 
 // Session is one refresh-token family of one client.
@@ -34,6 +37,7 @@ type Session struct {
 	Proof
 	Peer contract.Peer
 	Head
+	LastUsedAt    time.Time
 	RevokedAt     time.Time
 	RevokedReason Reason
 }
@@ -49,24 +53,21 @@ type Head struct {
 	ExpiresAt       time.Time
 }
 
-// Live reports whether the session is neither revoked nor expired.
-func (s *Session) Live(now time.Time) bool { return s.RevokedAt.IsZero() && now.Before(s.ExpiresAt) }
-
 const sessionColumns = `id, user_id, login_id, client_id, workspace_id, device, scope, amr, mfa, auth_time, ip, user_agent,
-	generation, sealed_successor, renew_at, access_expires_at, expires_at, revoked_at, revoked_reason`
+	generation, sealed_successor, renew_at, access_expires_at, expires_at, revoked_at, revoked_reason, last_used_at`
 
 func (s *Session) fields() []any {
 	return []any{
 		&s.ID, &s.UserID, &s.LoginID, &s.ClientID, &s.WorkspaceID, &s.Device, &s.Scope, &s.AMR, &s.MFA,
 		(*instant)(&s.AuthTime), &s.Peer.IP, &s.Peer.UserAgent,
 		&s.Generation, &s.SealedSuccessor, (*instant)(&s.RenewAt), (*instant)(&s.AccessExpiresAt), (*instant)(&s.ExpiresAt),
-		(*instant)(&s.RevokedAt), &s.RevokedReason,
+		(*instant)(&s.RevokedAt), &s.RevokedReason, (*instant)(&s.LastUsedAt),
 	}
 }
 
 // CreateSession stores a session, and its first refresh token unless nil.
 func (tx *Tx) CreateSession(ctx context.Context, s Session, refreshHash []byte) error {
-	err := tx.exec(ctx, `INSERT INTO sessions (`+sessionColumns+`, created_at, last_used_at)
+	err := tx.exec(ctx, `INSERT INTO sessions (`+sessionColumns+`, created_at)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, NULL, '', $18, $18)`,
 		s.ID, s.UserID, s.LoginID, s.ClientID, s.WorkspaceID, s.Device, s.Scope, s.AMR, s.MFA, instant(s.AuthTime),
 		s.Peer.IP, s.Peer.UserAgent,
@@ -82,6 +83,12 @@ func (r *Reader) Session(ctx context.Context, id string) (Session, error) {
 	return one(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE id = $1`, id)
 }
 
+// LiveSessions lists a user's sessions, most recently refreshed first.
+func (r *Reader) LiveSessions(ctx context.Context, userID string) ([]Session, error) {
+	return all(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions
+		WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2 ORDER BY last_used_at DESC LIMIT $3`, userID, r.millis(), listLimit)
+}
+
 // Selection picks among a user's sessions. An empty field matches all.
 type Selection struct {
 	UserID    string
@@ -89,6 +96,8 @@ type Selection struct {
 	ClientID  string
 	// LoginID matches the sessions made from a login, device ones aside.
 	LoginID string
+	// SpareLoginID leaves out the sessions that LoginID would match.
+	SpareLoginID string
 }
 
 // RevokeSessions revokes the live sessions selected, announces each to every
@@ -98,7 +107,8 @@ func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]
 		UPDATE sessions SET revoked_at = $1, revoked_reason = $2, sealed_successor = NULL
 		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $1)
 			AND ($4 = '' OR id = $4) AND ($5 = '' OR client_id = $5) AND ($6 = '' OR (login_id = $6 AND NOT device))
-		RETURNING `+sessionColumns, tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID)
+			AND (login_id <> $7 OR device)
+		RETURNING `+sessionColumns, tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.SpareLoginID)
 	for _, s := range revoked {
 		tx.announce(contract.SessionRevoked, s.ID, s.AccessExpiresAt)
 	}

@@ -13,23 +13,28 @@ type SignUp struct {
 	BrowserHash  []byte
 	Name         string
 	PasswordHash string
-	ExpiresAt    time.Time
+	// Identity has no provider for a sign-up with a password.
+	Identity  Identity
+	ExpiresAt time.Time
 }
 
 // SaveSignUp replaces the same browser's earlier attempt.
 func (tx *Tx) SaveSignUp(ctx context.Context, s SignUp) error {
 	return tx.exec(ctx, `
-		INSERT INTO signups (email, browser_hash, name, password_hash, expires_at) VALUES ($1, $2, $3, $4, $5)
-		ON CONFLICT (email, browser_hash) DO UPDATE
-		SET name = excluded.name, password_hash = excluded.password_hash, expires_at = excluded.expires_at`,
-		s.Email, s.BrowserHash, s.Name, s.PasswordHash, instant(s.ExpiresAt))
+		INSERT INTO signups (email, browser_hash, name, password_hash, provider_id, issuer, subject, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+		ON CONFLICT (email, browser_hash) DO UPDATE SET name = excluded.name, password_hash = excluded.password_hash,
+			provider_id = excluded.provider_id, issuer = excluded.issuer, subject = excluded.subject, expires_at = excluded.expires_at`,
+		s.Email, s.BrowserHash, s.Name, s.PasswordHash, s.Identity.ProviderID, s.Identity.Issuer, s.Identity.Subject, instant(s.ExpiresAt))
 }
 
 // SignUps lists the live attempts for an address, newest first.
 func (r *Reader) SignUps(ctx context.Context, email emailaddr.Address) ([]SignUp, error) {
 	return all(ctx, r, func(s *SignUp) []any {
-		return []any{&s.Email, &s.BrowserHash, &s.Name, &s.PasswordHash, (*instant)(&s.ExpiresAt)}
-	}, `SELECT email, browser_hash, name, password_hash, expires_at FROM signups
+		return []any{
+			&s.Email, &s.BrowserHash, &s.Name, &s.PasswordHash, &s.Identity.ProviderID, &s.Identity.Issuer, &s.Identity.Subject, (*instant)(&s.ExpiresAt),
+		}
+	}, `SELECT email, browser_hash, name, password_hash, provider_id, issuer, subject, expires_at FROM signups
 		WHERE email = $1 AND expires_at > $2 ORDER BY expires_at DESC`, email, r.millis())
 }
 

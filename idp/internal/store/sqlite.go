@@ -30,7 +30,7 @@ func OpenSQLite(path string, o Options) (*Store, error) {
 	}
 	open := func(settings string) (*sql.DB, error) {
 		uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}
-		return sql.Open("sqlite", uri.String()+"?_pragma=busy_timeout(3000)&"+settings)
+		return sql.Open("sqlite", uri.String()+"?_pragma=busy_timeout(10000)&"+settings)
 	}
 	// synchronous(FULL) keeps an acknowledged write through a power cut.
 	writer, err := open("_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_txlock=immediate")
@@ -47,7 +47,9 @@ func OpenSQLite(path string, o Options) (*Store, error) {
 	reader.SetMaxIdleConns(readers)
 
 	return newStore(reader, writer, dialect{
-		queue: riversqlite.New(writer),
+		// A wait for the one writer is a queue and no outage, so it may be long.
+		timeout: 15 * time.Second,
+		queue:   riversqlite.New(writer),
 		exclusive: func(ctx context.Context, fn func() error) error {
 			lock := flock.New(path + ".lock")
 			if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); err != nil {

@@ -20,10 +20,6 @@ import (
 	"github.com/huudis/huudis/internal/contract"
 )
 
-// timeout bounds each read and each transaction, so that a frozen database
-// gives a prompt error.
-const timeout = 3 * time.Second
-
 var (
 	// ErrNotFound means that no live row matches.
 	ErrNotFound = errors.New("not found")
@@ -54,6 +50,8 @@ type Store struct {
 // dialect is all that differs between the two databases.
 type dialect struct {
 	postgres bool
+	// timeout bounds each read and each transaction.
+	timeout time.Duration
 	// forUpdate locks the rows of a SELECT. SQLite has one writer anyway.
 	forUpdate string
 	queue     riverdriver.Driver[*sql.Tx]
@@ -67,7 +65,7 @@ func newStore(reader, writer *sql.DB, d dialect, o Options) (*Store, error) {
 		return nil, fmt.Errorf("preparing the job queue: %w", err)
 	}
 	return &Store{
-		Reader:    Reader{db: reader, now: o.Now, reads: o.Latency.WithLabelValues("read")},
+		Reader:    Reader{db: reader, now: o.Now, timeout: d.timeout, reads: o.Latency.WithLabelValues("read")},
 		writer:    writer,
 		readers:   reader,
 		dialect:   d,
@@ -84,7 +82,7 @@ func (s *Store) Close() error {
 
 // Ping reports whether the database answers.
 func (s *Store) Ping(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	return s.writer.PingContext(ctx)
 }
@@ -105,7 +103,7 @@ type Tx struct {
 // when a connection dropped.
 func (s *Store) Write(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	defer observe(s.writes, time.Now())
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), s.timeout)
 	defer cancel()
 	sqlTx, err := s.writer.BeginTx(ctx, nil)
 	if err != nil {

@@ -23,6 +23,7 @@ var expiring = []struct {
 	{table: "refresh_tokens", key: "token_hash"},
 	{table: "sessions", key: "id", also: " AND access_expires_at < $1"},
 	{table: "logins", key: "id"},
+	{table: "spent_vouchers", key: "id", keep: clockSkew},
 	{table: "changes", key: "seq"},
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
 
@@ -17,23 +18,31 @@ type User struct {
 	// AccountID is the user's own first account.
 	AccountID  string
 	DisabledAt time.Time
+	// Epoch rises with each change of password or address.
+	Epoch int64
+	// AssertedEmail is what a workspace's own provider says of a user who has
+	// no Email. It is neither verified nor reserved.
+	AssertedEmail emailaddr.Address
 }
 
 // Active reports whether the user may sign in and hold tokens.
-func (u *User) Active() bool { return u.DisabledAt.IsZero() && u.EmailVerified }
+func (u *User) Active() bool { return u.DisabledAt.IsZero() && (u.EmailVerified || u.Email == "") }
 
-const userColumns = `u.id, COALESCE(u.email, ''), u.email_verified, u.name, u.password_hash, u.account_id, u.disabled_at`
+const userColumns = `u.id, COALESCE(u.email, ''), u.email_verified, u.name, u.password_hash, u.account_id, u.disabled_at,
+	u.epoch, u.asserted_email`
 
 func (u *User) fields() []any {
-	return []any{&u.ID, &u.Email, &u.EmailVerified, &u.Name, &u.PasswordHash, &u.AccountID, (*instant)(&u.DisabledAt)}
+	return []any{
+		&u.ID, &u.Email, &u.EmailVerified, &u.Name, &u.PasswordHash, &u.AccountID, (*instant)(&u.DisabledAt), &u.Epoch, &u.AssertedEmail,
+	}
 }
 
 // CreateUser returns ErrConflict if the address is taken.
 func (tx *Tx) CreateUser(ctx context.Context, u User) error {
 	return tx.change(ctx, ErrConflict, `
-		INSERT INTO users (id, email, email_verified, name, password_hash, account_id, disabled_at, created_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING`,
-		u.ID, u.Email, u.EmailVerified, u.Name, u.PasswordHash, u.AccountID, instant(u.DisabledAt), tx.millis())
+		INSERT INTO users (id, email, email_verified, name, password_hash, account_id, disabled_at, asserted_email, created_at)
+		VALUES ($1, NULLIF($2, ''), $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`,
+		u.ID, u.Email, u.EmailVerified, u.Name, u.PasswordHash, u.AccountID, instant(u.DisabledAt), u.AssertedEmail, tx.millis())
 }
 
 // User finds a user by id.
@@ -50,4 +59,48 @@ func (r *Reader) UserByEmail(ctx context.Context, email emailaddr.Address) (User
 // sessions, so that none can start unseen while another signs the user out.
 func (tx *Tx) LockUser(ctx context.Context, id string) (User, error) {
 	return one(ctx, &tx.Reader, (*User).fields, `SELECT `+userColumns+` FROM users u WHERE u.id = $1`+tx.store.dialect.forUpdate, id)
+}
+
+// SetName renames a user.
+func (tx *Tx) SetName(ctx context.Context, id, name string) error {
+	return tx.exec(ctx, `UPDATE users SET name = $2 WHERE id = $1`, id, name)
+}
+
+// SetCredentials saves a locked user's address, password and standing, starts
+// their next epoch and voids their links. A taken address is ErrConflict.
+func (tx *Tx) SetCredentials(ctx context.Context, u *User) error {
+	u.Epoch++
+	err := tx.change(ctx, ErrConflict, `
+		UPDATE users SET email = $2, email_verified = $3, password_hash = $4, disabled_at = $5, epoch = $6
+		WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM users other WHERE other.email = $2 AND other.id <> $1)`,
+		u.ID, u.Email, u.EmailVerified, u.PasswordHash, instant(u.DisabledAt), u.Epoch)
+	if err != nil {
+		return err
+	}
+	return tx.exec(ctx, `DELETE FROM links WHERE user_id = $1`, u.ID)
+}
+
+// UpgradePassword swaps a hash for another of the same password, unless it has
+// changed meanwhile.
+func (tx *Tx) UpgradePassword(ctx context.Context, u User, hash string) error {
+	return tx.exec(ctx, `UPDATE users SET password_hash = $3 WHERE id = $1 AND password_hash = $2`, u.ID, u.PasswordHash, hash)
+}
+
+// DeleteUser removes a user with all that is theirs, and the accounts that
+// nobody else has a part in.
+func (tx *Tx) DeleteUser(ctx context.Context, id string) error {
+	accounts, err := all(ctx, &tx.Reader, scalar[string], `SELECT account_id FROM members WHERE user_id = $1`, id)
+	if err != nil {
+		return err
+	}
+	tx.announce(contract.MembershipsChanged, id, tx.now())
+	err = tx.exec(ctx, `DELETE FROM users WHERE id = $1`, id)
+	for _, account := range accounts {
+		if err != nil {
+			break
+		}
+		err = tx.exec(ctx, `DELETE FROM accounts WHERE id = $1 AND id NOT IN (SELECT root_account_id FROM instance)
+			AND NOT EXISTS (SELECT 1 FROM members WHERE account_id = $1) AND NOT EXISTS (SELECT 1 FROM users WHERE account_id = $1)`, account)
+	}
+	return err
 }

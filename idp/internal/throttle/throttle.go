@@ -26,8 +26,18 @@ type Limit struct {
 const quarter = 15 * time.Minute
 
 // SignIns limits failed sign-ins to an address, whether or not it has a user.
-func SignIns(email emailaddr.Address) Limit {
-	return Limit{"sign-in", string(email), 10, quarter, "failed sign-ins in 15 minutes for this email address"}
+// The count is of the user's epoch, so a reset lifts it on every node.
+func SignIns(email emailaddr.Address, epoch int64) Limit {
+	return Limit{"sign-in", fmt.Sprint(email, " ", epoch), 10, quarter, "failed sign-ins in 15 minutes for this email address"}
+}
+
+// Codes limits a user's wrong second-factor codes. Six digits need the daily
+// limit too: the first alone would allow 960 guesses a day.
+func Codes(userID string) []Limit {
+	return []Limit{
+		{"code", userID, 10, quarter, "wrong codes in 15 minutes"},
+		{"code-daily", userID, 30, 24 * time.Hour, "wrong codes in a day"},
+	}
 }
 
 // SignInsFrom limits failed sign-ins from a network.

@@ -1,53 +1,144 @@
 package web
 
 import (
+	"errors"
 	"net/http"
+	"slices"
 
+	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/page"
 )
 
 type accountView struct {
-	User store.User
-	Apps []grant.ConnectedApp
+	form
+	Login         *store.Login
+	Factors       []store.Factor
+	RecoveryCodes int
+	Passkeys      bool
+	Providers     []providerRow
+	Apps          []grant.ConnectedApp
+	Places        []account.Place
 }
 
-var accountPage = page.Parse[accountView](files, "pages/account.html")
+type providerRow struct {
+	ID, Name string
+	// Identity is nil if the provider is not linked.
+	Identity *store.Identity
+}
 
-func (p *Pages) home(v *browser.Visit) error {
-	v.Redirect("/account")
+var (
+	accountPage = parse[accountView]("account")
+	deletePage  = parse[form]("delete")
+)
+
+// notices are looked up by a key in the URL, so that no link can put words on
+// the page.
+var notices = map[string]string{
+	"name":           "Your name is saved. Apps will have it within a few hours, or when you next sign in to them.",
+	"password":       "Your password is changed, and you are signed out everywhere else.",
+	"email":          "Your email address is changed.",
+	"factor-added":   "The second factor is added.",
+	"factor-removed": "The second factor is removed.",
+	"linked":         "The provider is linked.",
+	"unlinked":       "The provider is unlinked.",
+	"revoked":        "That access has ended.",
+}
+
+func toAccount(v *browser.Visit) error {
+	done(v, "")
 	return nil
 }
 
-func (p *Pages) account(v *browser.Visit) error {
-	if signInFirst(v, "") {
-		return nil
-	}
-	apps, err := p.Grants.ConnectedApps(v.R.Context(), v.Login.User.ID)
-	if err == nil {
-		accountPage.Render(v.W, http.StatusOK, p.Brand, accountView{v.Login.User, apps})
+func done(v *browser.Visit, notice string) { v.Redirect(browser.WithQuery("/account", "done", notice)) }
+
+// afterChange returns to the account page, with the notice or the mistake.
+func (p *Pages) afterChange(v *browser.Visit, notice string, err error) error {
+	if f := typed(v); f.note(v, err) {
+		return p.showAccount(v, f)
+	} else if err == nil {
+		done(v, notice)
 	}
 	return err
+}
+
+func (p *Pages) account(v *browser.Visit) error {
+	return p.showAccount(v, form{Notice: notices[v.Params.Get("done")], status: http.StatusOK})
+}
+
+func (p *Pages) showAccount(v *browser.Visit, f form) error {
+	ctx, db, user := v.R.Context(), p.Accounts.Store, v.Login.User
+	if f.Field != "name" {
+		f.Name = user.Name
+	}
+	view := accountView{form: f, Login: v.Login, Passkeys: p.Factors.WebAuthn != nil}
+	linked, err := db.Identities(ctx, user.ID)
+	if err == nil {
+		view.Factors, err = db.Factors(ctx, user.ID)
+	}
+	if err == nil {
+		view.RecoveryCodes, err = db.RecoveryCodesLeft(ctx, user.ID)
+	}
+	if err == nil {
+		view.Apps, err = p.Grants.ConnectedApps(ctx, user.ID)
+	}
+	if err == nil {
+		view.Places, err = p.Accounts.Places(ctx, user.ID)
+	}
+	if err == nil {
+		view.Providers = p.providerRows(linked)
+		accountPage.Render(v.W, f.status, p.Brand, view)
+	}
+	return err
+}
+
+// providerRows lists the operator's providers, and any that the user linked
+// before it was removed.
+func (p *Pages) providerRows(linked []store.Identity) []providerRow {
+	var rows []providerRow
+	for _, provider := range p.Social.Declared {
+		rows = append(rows, providerRow{ID: provider.ID, Name: provider.Name})
+	}
+	for _, identity := range linked {
+		i := slices.IndexFunc(rows, func(r providerRow) bool { return r.ID == identity.ProviderID })
+		if i < 0 {
+			i, rows = len(rows), append(rows, providerRow{ID: identity.ProviderID, Name: identity.ProviderID})
+		}
+		rows[i].Identity = &identity
+	}
+	return rows
+}
+
+func (p *Pages) rename(v *browser.Visit) error {
+	return p.afterChange(v, "name", p.Accounts.Rename(v.R.Context(), v.Login.User.ID, v.Params.Get("name"), v.Peer))
+}
+
+func (p *Pages) removeFactor(v *browser.Visit, who signin.Recent) error {
+	return p.afterChange(v, "factor-removed", p.Accounts.RemoveFactor(v.R.Context(), who, v.Params.Get("id")))
+}
+
+func (p *Pages) unlink(v *browser.Visit, who signin.Recent) error {
+	return p.afterChange(v, "unlinked", p.Accounts.Unlink(v.R.Context(), who, v.Params.Get("provider")))
 }
 
 func (p *Pages) disconnect(v *browser.Visit) error {
-	if signInFirst(v, "") {
-		return nil
+	return p.afterChange(v, "revoked", p.Grants.WithdrawConsent(v.R.Context(), v.Login.User.ID, v.Params.Get("client_id"), v.Peer))
+}
+
+func (p *Pages) revoke(v *browser.Visit) error {
+	if id := v.Params.Get("login"); id != "" {
+		return p.afterChange(v, "revoked", p.Accounts.EndLogin(v.R.Context(), v.Login.User.ID, id, v.Peer))
 	}
-	err := p.Grants.WithdrawConsent(v.R.Context(), v.Login.User.ID, v.Params.Get("client_id"), v.Peer)
-	if err == nil {
-		v.Redirect("/account")
-	}
-	return err
+	return p.afterChange(v, "revoked", p.Accounts.EndSession(v.R.Context(), v.Login.User.ID, v.Params.Get("session"), v.Peer))
 }
 
 func (p *Pages) signOut(v *browser.Visit) error {
-	if signInFirst(v, "") {
-		return nil
-	}
 	if v.Params.Get("everywhere") != "true" {
 		if err := v.End(); err != nil {
 			return err
@@ -62,5 +153,25 @@ func (p *Pages) signOut(v *browser.Visit) error {
 	v.Say(http.StatusOK, page.Message{
 		Title: "You are signed out", Text: "You are signed out of all products, on every device.", Link: "/login", LinkText: "Sign in again",
 	})
+	return nil
+}
+
+func (p *Pages) deleteAccount(v *browser.Visit, who signin.Recent) error {
+	f := typed(v)
+	if posted(v) {
+		var err error = &directory.FieldError{Field: "email", Err: errors.New("type the address of this account to confirm")}
+		if email, _ := emailaddr.Parse(f.Email); email == v.Login.User.Email {
+			err = p.Accounts.Delete(v.R.Context(), who)
+		}
+		if err == nil {
+			v.SetCookie(contract.LoginCookie, "", 0)
+			v.Say(http.StatusOK, page.Message{Title: "Your account is deleted", Text: "You are signed out of all products."})
+		}
+		if !f.note(v, err) {
+			return err
+		}
+	}
+	f.Notice = string(v.Login.User.Email)
+	deletePage.Render(v.W, f.status, p.Brand, f)
 	return nil
 }

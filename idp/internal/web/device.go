@@ -21,34 +21,31 @@ type approvalView struct {
 }
 
 var (
-	devicePage   = page.Parse[deviceView](files, "pages/device.html")
-	approvalPage = page.Parse[approvalView](files, "pages/device-approval.html")
+	devicePage   = parse[deviceView]("device")
+	approvalPage = parse[approvalView]("device-approval")
 )
-
-func (p *Pages) showDevice(v *browser.Visit) error {
-	if v.Login != nil && v.Params.Get("user_code") == "" {
-		devicePage.Render(v.W, http.StatusOK, p.Brand, deviceView{})
-		return nil
-	}
-	return p.device(v)
-}
 
 // device shows the request behind a code, and on a POST with a decision
 // answers it. A link alone approves nothing (RFC 8628 section 5.4).
 func (p *Pages) device(v *browser.Visit) error {
-	view := deviceView{UserCode: v.Params.Get("user_code")}
-	if signInFirst(v, browser.WithQuery("/device", "user_code", view.UserCode)) {
+	view := deviceView{typed(v), v.Params.Get("user_code")}
+	if view.UserCode == "" && !posted(v) {
+		devicePage.Render(v.W, http.StatusOK, p.Brand, view)
 		return nil
 	}
 	request, err := p.Grants.FindDevice(v.R.Context(), *v.Login, view.UserCode, v.Peer)
+	if err == nil && request.Client.RequireMFA && !v.Login.MFA {
+		v.Redirect(browser.WithQuery("/mfa", "return_to", here(v)))
+		return nil
+	}
 	decision := v.Params.Get("decision")
-	decided := v.R.Method == http.MethodPost && decision != "" && v.Params.Get("user") == v.Login.User.ID
+	decided := posted(v) && decision != "" && v.Params.Get("user") == v.Login.User.ID
 	if err == nil && decided {
 		err = p.Grants.AnswerDevice(v.R.Context(), request, decision == "allow", v.Peer)
 	}
-	switch status := view.note(v, err); {
-	case status != 0:
-		devicePage.Render(v.W, status, p.Brand, view)
+	switch {
+	case view.note(v, err):
+		devicePage.Render(v.W, view.status, p.Brand, view)
 	case err != nil:
 		return err
 	case !decided:

@@ -1,70 +1,99 @@
 package web
 
 import (
-	"cmp"
 	"net/http"
 	"net/url"
 
 	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/social"
+	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/page"
 )
 
 type loginView struct {
 	form
-	// Client is the name of the app that asked, if one did.
-	Client    string
+	// Client is the app that asked, if one did.
+	Client    *client.Client
+	Providers []*social.Provider
+	Passkey   factor.Ceremony
+	// Again is whether the browser is already signed in.
+	Again     bool
 	CanSignUp bool
 }
 
-var loginPage = page.Parse[loginView](files, "pages/login.html")
-
-func (p *Pages) showLogin(v *browser.Visit) error {
-	// A tab left on this page goes on by itself once another has signed in.
-	if v.Login != nil && v.Params.Get("prompt") != "login" {
-		return p.carryOn(v)
-	}
-	return p.renderLogin(v, http.StatusOK, typed(v))
-}
+var loginPage = parse[loginView]("login")
 
 func (p *Pages) login(v *browser.Visit) error {
 	f := typed(v)
-	user, err := p.SignIn.CheckPassword(v.R.Context(), f.Email, v.Params.Get("password"), v.Peer)
-	if err == nil {
-		err = v.Begin(user, f.ReturnTo)
+	if posted(v) {
+		if err := p.checkLogin(v, f); !f.note(v, err) {
+			return err
+		}
+	} else if v.Login != nil && v.Params.Get("prompt") != "login" {
+		return p.carryOn(v) // a tab left here goes on by itself once another has signed in
 	}
-	if status := f.note(v, err); status != 0 {
-		return p.renderLogin(v, status, f)
+	return p.showLogin(v, f, v.Params.Get("idp_hint"))
+}
+
+func (p *Pages) checkLogin(v *browser.Visit, f form) (err error) {
+	var claim signin.Claim
+	if answer := v.Params.Get("credential"); answer != "" {
+		claim, err = p.Factors.CheckPasskey(v.R.Context(), v.Params.Get("challenge"), answer, v.Peer)
+	} else {
+		claim, err = p.SignIn.CheckPassword(v.R.Context(), f.Email, v.Params.Get("password"), v.Peer)
+	}
+	if err != nil {
+		return err
+	}
+	return v.Begin(claim, f.ReturnTo)
+}
+
+// showLogin goes straight to the provider that a hint names, if it is on offer.
+func (p *Pages) showLogin(v *browser.Visit, f form, hint string) (err error) {
+	view := loginView{form: f, Again: v.Login != nil, CanSignUp: p.Directory.Mode != directory.Closed}
+	if view.Client, view.Providers, err = p.offer(v, f.ReturnTo); err != nil {
+		return err
+	}
+	if hinted := social.Hinted(view.Providers, hint); hinted != nil {
+		v.Redirect(f.Link("/social/" + hinted.ID))
+		return nil
+	}
+	if view.Passkey, err = p.Factors.ChallengeAnyone(); err == nil {
+		loginPage.Render(v.W, f.status, p.Brand, view)
 	}
 	return err
 }
 
-func (p *Pages) renderLogin(v *browser.Visit, status int, f form) error {
-	loginPage.Render(v.W, status, p.Brand, loginView{
-		form: f, Client: p.clientName(v), CanSignUp: p.Directory.Mode != directory.Closed,
-	})
-	return nil
-}
-
-// clientName is the name of the client whose authorization request waits.
-func (p *Pages) clientName(v *browser.Visit) string {
-	waiting, err := url.Parse(v.ReturnTo())
-	if err != nil || waiting.Path != contract.AuthorizePath {
-		return ""
+// offer finds the client whose authorization request waits, if one does, and
+// the providers that its users may come through.
+func (p *Pages) offer(v *browser.Visit, returnTo string) (*client.Client, []*social.Provider, error) {
+	var c *client.Client
+	var workspaceID string
+	if waiting, err := url.Parse(returnTo); err == nil && waiting.Path == contract.AuthorizePath {
+		c, err = p.Grants.Clients.Find(v.R.Context(), waiting.Query().Get("client_id"))
+		if found, err := store.Found(err); err != nil {
+			return nil, nil, err
+		} else if found && !c.FirstParty {
+			workspaceID = c.WorkspaceID
+		}
 	}
-	c, err := p.Grants.Clients.Find(v.R.Context(), waiting.Query().Get("client_id"))
-	if err != nil {
-		return ""
-	}
-	return c.Name
+	providers, err := p.Social.For(v.R.Context(), workspaceID)
+	return c, providers, err
 }
 
 // carryOn is the step after sign-in. A browser that arrives without its login
 // has dropped the cookie, and would otherwise be asked for its password forever.
 func (p *Pages) carryOn(v *browser.Visit) error {
+	if err := v.AdmitGuest(""); err != nil {
+		return err
+	}
 	if v.Login != nil {
-		v.Redirect(cmp.Or(v.ReturnTo(), "/account"))
+		v.Redirect(typed(v).Next())
 		return nil
 	}
 	v.Say(http.StatusBadRequest, page.Message{
@@ -74,12 +103,4 @@ func (p *Pages) carryOn(v *browser.Visit) error {
 		Link: p.Origin.String() + typed(v).Link("/login"), LinkText: "Try again",
 	})
 	return nil
-}
-
-// signInFirst sends a browser with no login to get one, and reports whether it did.
-func signInFirst(v *browser.Visit, returnTo string) bool {
-	if v.Login == nil {
-		v.Redirect(browser.WithQuery("/login", "return_to", returnTo))
-	}
-	return v.Login == nil
 }

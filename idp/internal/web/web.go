@@ -1,28 +1,37 @@
-// Package web serves the pages on which people sign up, sign in and see their
-// account. The handlers are thin: the services hold the rules. It imports
+// Package web serves the pages on which people sign up, sign in and look after
+// their account. The handlers are thin: the services hold the rules. It imports
 // browser and the services.
 package web
 
 import (
 	"embed"
-	"errors"
 	"net/http"
 
+	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/factor"
 	"github.com/huudis/huudis/idp/internal/grant"
-	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/internal/page"
 )
 
 //go:embed pages/*.html
 var files embed.FS
 
+// parse loads a page with the parts that pages share.
+func parse[T any](name string) page.Template[T] {
+	return page.Parse[T](files, "pages/parts.html", "pages/"+name+".html")
+}
+
 // Pages are the handlers.
 type Pages struct {
 	*browser.Site
 	Directory *directory.Directory
+	Accounts  *account.Service
+	Factors   *factor.Service
+	Social    *social.Service
 	Grants    *grant.Service
 	SignOut   *signout.Service
 	// Outbox is the folder to name to a newcomer, or empty.
@@ -31,59 +40,48 @@ type Pages struct {
 
 // Register adds the routes, and the answer to every path that has none.
 func (p *Pages) Register(mux *http.ServeMux) {
-	for pattern, handler := range map[string]browser.Handler{
-		"GET /{$}":                 p.home,
-		"GET /login":               p.showLogin,
-		"POST /login":              p.login,
-		"GET /continue":            p.carryOn,
-		"POST /continue":           p.carryOn,
-		"GET /signup":              p.showSignUp,
-		"POST /signup":             p.signUp,
-		"GET /verify-email":        p.showVerify,
-		"POST /verify-email":       p.verify,
-		"GET /device":              p.showDevice,
-		"POST /device":             p.device,
-		"GET /account":             p.account,
-		"POST /account/sign-out":   p.signOut,
-		"POST /account/disconnect": p.disconnect,
+	mux.Handle("GET /{$}", p.Page(toAccount))
+	mux.Handle("GET /account", p.Page(signedIn(p.account)))
+	mux.Handle("GET /social/{provider}", p.Page(p.startProvider))
+	// These are the buttons of the account page, to which a GET leads back.
+	for name, handler := range map[string]browser.Handler{
+		"name":           signedIn(p.rename),
+		"sign-out":       signedIn(p.signOut),
+		"revoke":         signedIn(p.revoke),
+		"disconnect":     signedIn(p.disconnect),
+		"remove-factor":  p.recent(p.removeFactor),
+		"recovery-codes": p.recent(p.renewRecoveryCodes),
+		"link":           p.recent(p.link),
+		"unlink":         p.recent(p.unlink),
 	} {
-		mux.Handle(pattern, p.Page(handler))
+		mux.Handle("GET /account/"+name, p.Page(toAccount))
+		mux.Handle("POST /account/"+name, p.Page(handler))
 	}
-	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		page.Message{
-			Title: "Page not found", Text: "There is nothing at this address.", Link: "/account", LinkText: "Go to your account",
-		}.Render(w, http.StatusNotFound, p.Brand)
-	})
-}
-
-// form is what a page keeps of a failed attempt. It never keeps a password.
-type form struct {
-	Email, Name string
-	ReturnTo    string
-	// Problem is the mistake, and Field the name of the input that has it.
-	Problem, Field string
-}
-
-func typed(v *browser.Visit) form {
-	return form{Email: v.Params.Get("email"), Name: v.Params.Get("name"), ReturnTo: v.ReturnTo()}
-}
-
-// Link is the address of another page that keeps the destination.
-func (f form) Link(path string) string { return browser.WithQuery(path, "return_to", f.ReturnTo) }
-
-// note puts an error on the form and returns the page's status, or zero if the
-// error is not one that the user can mend.
-func (f *form) note(v *browser.Visit, err error) int {
-	status := v.Throttled(err)
-	if field, ok := errors.AsType[*directory.FieldError](err); ok {
-		status, f.Field = http.StatusBadRequest, field.Field
-	} else if errors.Is(err, signin.ErrCredentials) {
-		status = http.StatusUnauthorized
-	} else if errors.Is(err, grant.ErrUserCode) {
-		status = http.StatusBadRequest
+	// These show a form on GET, and take it on POST.
+	for path, handler := range map[string]browser.Handler{
+		"/login":            p.login,
+		"/continue":         p.carryOn,
+		"/mfa":              p.secondFactor,
+		"/signup":           p.signUp,
+		"/verify-email":     p.verify,
+		"/forgot-password":  p.forgotPassword,
+		"/reset-password":   p.resetPassword,
+		"/confirm-email":    signedIn(p.confirmEmail),
+		"/device":           signedIn(p.device),
+		"/signup/provider":  p.signUpWithProvider,
+		"/account/link/new": p.recent(p.confirmLink),
+		"/account/password": p.recent(p.changePassword),
+		"/account/email":    p.recent(p.changeEmail),
+		"/account/totp":     p.recent(p.addTOTP),
+		"/account/passkey":  p.recent(p.addPasskey),
+		"/account/delete":   p.recent(p.deleteAccount),
+	} {
+		mux.Handle("GET "+path, p.Page(handler))
+		mux.Handle("POST "+path, p.Page(handler))
 	}
-	if status != 0 {
-		f.Problem = err.Error()
-	}
-	return status
+	mux.Handle("GET /social/{provider}/callback", p.OpenPage(p.finishProvider))
+	mux.Handle("POST /social/{provider}/callback", p.OpenPage(p.finishProvider))
+	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { notFound.Render(w, http.StatusNotFound, p.Brand) })
 }
+
+var notFound = page.Message{Title: "Page not found", Text: "There is nothing at this address.", Link: "/account", LinkText: "Go to your account"}

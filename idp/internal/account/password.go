@@ -1,0 +1,152 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/idp/internal/password"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/emailaddr"
+)
+
+const resetTTL = time.Hour
+
+func (s *Service) hash(ctx context.Context, typed string, email emailaddr.Address) (string, error) {
+	if err := password.Check(typed, string(email)); err != nil {
+		return "", &directory.FieldError{Field: "password", Err: err}
+	}
+	return s.Passwords.Hash(ctx, typed)
+}
+
+// setPassword also voids the user's links, and ends every login and session
+// but those of the one login to keep. Hold the user's lock.
+func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.User, hash, keepLogin string, event store.Event) error {
+	user.PasswordHash = hash
+	if err := tx.SetCredentials(ctx, user); err != nil {
+		return err
+	}
+	if err := s.SignOut.OthersIn(ctx, tx, user.ID, keepLogin, store.ReasonPassword, event.Peer); err != nil {
+		return err
+	}
+	if err := tx.Audit(ctx, event); err != nil {
+		return err
+	}
+	return s.Mailer.Notice(ctx, tx, user.Email, "Your password was changed")
+}
+
+// ChangePassword sets a password, and signs the user out everywhere else.
+func (s *Service) ChangePassword(ctx context.Context, who signin.Recent, typed string) error {
+	hash, err := s.hash(ctx, typed, who.Login().User.Email)
+	if err != nil {
+		return err
+	}
+	return who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
+		return s.setPassword(ctx, tx, &user, hash, who.Login().ID, who.Event(store.PasswordChanged, store.Metadata{}))
+	})
+}
+
+// RequestReset mails a link if the address has a user, and does not say whether
+// it has.
+func (s *Service) RequestReset(ctx context.Context, rawEmail string, v directory.Visitor) error {
+	email, err := emailaddr.Parse(rawEmail)
+	if err != nil {
+		return &directory.FieldError{Field: "email", Err: err}
+	}
+	if err := s.Limiter.Take(ctx, throttle.Mails(email), throttle.MailsFrom(v.Peer.IP)); err != nil {
+		return err
+	}
+	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		user, err := tx.UserByEmail(ctx, email)
+		found, err := store.Found(err)
+		if err != nil {
+			return err
+		}
+		event := store.Event{Type: store.ResetRequested, Peer: v.Peer, Metadata: store.Metadata{UserID: user.ID, Email: email}}
+		if !found || !user.DisabledAt.IsZero() {
+			event.Outcome = store.Denied
+			return tx.Audit(ctx, event)
+		}
+		if err := tx.Audit(ctx, event); err != nil {
+			return err
+		}
+		return s.Mailer.SendLink(ctx, tx, store.Link{Purpose: store.LinkReset, UserID: user.ID, ReturnTo: v.ReturnTo}, resetTTL, mail.Message{
+			To:      email,
+			Subject: "Reset your password for " + s.Mailer.Brand,
+			Intro:   "Open this link to choose a new password for " + s.Mailer.Brand + ".",
+			Action:  "Choose a new password",
+			Outro:   "The link works once, within 60 minutes. If you did not ask for it, ignore this message: your password stays as it is.",
+		})
+	})
+}
+
+// Reset spends a reset link. The claim that it returns has passed one step
+// only, so a user's factors still stand between the mailbox and the account.
+func (s *Service) Reset(ctx context.Context, link store.Link, typed string, peer contract.Peer) (signin.Claim, error) {
+	hash, err := s.hash(ctx, typed, link.Email)
+	if err != nil {
+		return signin.Claim{}, err
+	}
+	var user store.User
+	err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
+		if user, err = tx.LockUser(ctx, link.UserID); err != nil {
+			return err
+		}
+		if user.Email != link.Email || !user.DisabledAt.IsZero() {
+			return directory.ErrLink
+		}
+		if err := tx.SpendLink(ctx, link); err != nil {
+			return err
+		}
+		user.EmailVerified = true // an imported user may not have been
+		if err := s.Directory.Welcome(ctx, tx, user); err != nil {
+			return err
+		}
+		return s.setPassword(ctx, tx, &user, hash, "",
+			store.Event{Type: store.PasswordReset, ActorID: user.ID, Peer: peer, Metadata: store.Metadata{UserID: user.ID}})
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		err = directory.ErrLink
+	}
+	return signin.FirstStep(user, signin.ByPassword), err
+}
+
+// Rescue is the operator's way back in for a user. It sets a password, enables
+// the user, ends all their logins and sessions and, unless told to keep them,
+// removes their factors.
+func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactors bool) (string, error) {
+	email, err := emailaddr.Parse(rawEmail)
+	if err != nil {
+		return "", err
+	}
+	hash, err := s.hash(ctx, typed, email)
+	if err != nil {
+		return "", err
+	}
+	var user store.User
+	err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
+		if user, err = tx.UserByEmail(ctx, email); err != nil {
+			return err
+		}
+		if user, err = tx.LockUser(ctx, user.ID); err != nil {
+			return err
+		}
+		if !keepFactors {
+			if err := errors.Join(tx.DropFactor(ctx, user.ID, ""), tx.SetRecoveryCodes(ctx, user.ID, nil)); err != nil {
+				return err
+			}
+		}
+		user.EmailVerified, user.DisabledAt = true, time.Time{}
+		return s.setPassword(ctx, tx, &user, hash, "", store.Event{Type: store.UserRescued, Metadata: store.Metadata{UserID: user.ID}})
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		err = fmt.Errorf("no user has the address %s; check it, or use add-user", email)
+	}
+	return user.ID, err
+}

@@ -1,0 +1,58 @@
+package factor
+
+import (
+	"context"
+	"crypto/rand"
+	"strings"
+	"unicode"
+
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+const (
+	byRecoveryCode = "recovery"
+	recoveryCodes  = 10
+	// recoveryLength in base32 is 80 bits, enough to be stored as a plain hash.
+	recoveryLength = 16
+)
+
+// normalise drops the spaces and dashes that codes are shown and typed with.
+func normalise(typed string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || unicode.Is(unicode.Dash, r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, typed)
+}
+
+// recoveryHash reads the digits that base32 lacks as the letters they resemble.
+func recoveryHash(userID, code string) []byte {
+	return ident.Hash(userID + " " + strings.NewReplacer("0", "o", "1", "l", "8", "b").Replace(code))
+}
+
+func newRecoveryCodes(ctx context.Context, tx *store.Tx, userID string) ([]string, error) {
+	shown, hashes := make([]string, recoveryCodes), make([][]byte, recoveryCodes)
+	for i := range shown {
+		code := strings.ToLower(rand.Text()[:recoveryLength])
+		shown[i], hashes[i] = strings.Join([]string{code[:4], code[4:8], code[8:12], code[12:]}, "-"), recoveryHash(userID, code)
+	}
+	return shown, tx.SetRecoveryCodes(ctx, userID, hashes)
+}
+
+// RenewRecoveryCodes replaces the user's codes. A user with no factor gets none.
+func (s *Service) RenewRecoveryCodes(ctx context.Context, who signin.Recent) (codes []string, err error) {
+	err = who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
+		factors, err := tx.Factors(ctx, user.ID)
+		if err != nil || len(factors) == 0 {
+			return err
+		}
+		if codes, err = newRecoveryCodes(ctx, tx, user.ID); err != nil {
+			return err
+		}
+		return tx.Audit(ctx, who.Event(store.RecoveryCodesRenewed, store.Metadata{}))
+	})
+	return codes, err
+}

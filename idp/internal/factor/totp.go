@@ -1,0 +1,104 @@
+package factor
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base32"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/pquerna/otp"
+	"github.com/pquerna/otp/hotp"
+	"github.com/pquerna/otp/totp"
+
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/voucher"
+)
+
+const (
+	// period is the seconds in a time step. With SHA-1 and six digits, it is
+	// what every authenticator app supports.
+	period   = 30
+	seedSize = 20
+)
+
+var offeredSeed = voucher.Kind[[]byte]{Name: "totp enrolment", TTL: 30 * time.Minute}
+
+// Offer is a seed that the user has yet to confirm.
+type Offer struct {
+	*otp.Key
+	Voucher string
+}
+
+// OfferTOTP returns the offer behind a voucher, so that a mistyped code does
+// not change the QR code, or else a new one.
+func (s *Service) OfferTOTP(who signin.Recent, earlier string) (Offer, error) {
+	user := who.Login().User
+	v, err := offeredSeed.Open(s.Vouchers, user.ID, earlier)
+	offer, seed := Offer{Voucher: earlier}, v.Value
+	if err != nil {
+		seed = make([]byte, seedSize)
+		rand.Read(seed)
+		if offer.Voucher, err = offeredSeed.Issue(s.Vouchers, user.ID, seed); err != nil {
+			return offer, err
+		}
+	}
+	// A colon separates the issuer from the account in the URI's label.
+	offer.Key, err = totp.Generate(totp.GenerateOpts{Issuer: strings.ReplaceAll(s.Brand, ":", ""), AccountName: string(user.Email), Secret: seed})
+	return offer, err
+}
+
+// EnrolTOTP confirms an offer with a code, which is then spent.
+func (s *Service) EnrolTOTP(ctx context.Context, who signin.Recent, offer, label, typed string) (Enrolled, error) {
+	v, err := offeredSeed.Open(s.Vouchers, who.Login().User.ID, offer)
+	if err != nil {
+		return Enrolled{}, err
+	}
+	step, ok := stepOf(v.Value, normalise(typed), s.Store.Now())
+	if !ok {
+		return Enrolled{}, &directory.FieldError{
+			Field: "code", Err: errors.New("that code does not match. Check that your phone's clock is right, and type the current code"),
+		}
+	}
+	id := newFactorID()
+	return s.enrol(ctx, who, store.Factor{
+		ID: id, Kind: store.TOTP, Label: label, SealedSeed: s.Seeds.Seal(v.Value, id), Counter: step,
+	}, "Authenticator app", v)
+}
+
+// stepOf finds the time step of a code, allowing one either way (RFC 6238
+// section 5.2).
+func stepOf(seed []byte, code string, now time.Time) (int64, bool) {
+	for step := now.Unix()/period + 1; step >= now.Unix()/period-1; step-- {
+		if hotp.Validate(code, uint64(step), base32.StdEncoding.EncodeToString(seed)) { //nolint:gosec // the time is after 1970
+			return step, true
+		}
+	}
+	return 0, false
+}
+
+// spendTOTP returns store.ErrNotFound unless the code is a new one of some app.
+func (s *Service) spendTOTP(ctx context.Context, tx *store.Tx, userID, code string) error {
+	factors, err := tx.Factors(ctx, userID)
+	if err != nil {
+		return err
+	}
+	unreadable := store.ErrNotFound
+	for _, f := range factors {
+		if f.Kind != store.TOTP {
+			continue
+		}
+		seed, err := s.Seeds.Open(f.SealedSeed, f.ID)
+		if err != nil {
+			unreadable = fmt.Errorf("the seed of %s: %w", f.ID, err)
+		} else if step, ok := stepOf(seed, code, tx.Now()); ok {
+			f.Counter = step
+			return tx.UseFactor(ctx, f)
+		}
+	}
+	return unreadable
+}

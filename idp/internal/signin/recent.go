@@ -1,0 +1,71 @@
+package signin
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// recentFor is how long after signing in a user may change how they sign in.
+const recentFor = 10 * time.Minute
+
+// ErrNotRecent means that the user has to sign in again first.
+var ErrNotRecent = errors.New("sign in again to make this change")
+
+// Recent is a user who has just proven all that they have. What changes a way
+// to sign in takes one, and only Service.Recent makes one.
+type Recent struct {
+	login store.Login
+	peer  contract.Peer
+	store *store.Store
+}
+
+// Recent returns ErrNotRecent for an old sign-in, and for one that has not
+// passed a factor that the user has.
+func (s *Service) Recent(ctx context.Context, login store.Login, peer contract.Peer) (Recent, error) {
+	r := Recent{login: login, peer: peer, store: s.Store}
+	return r, r.check(ctx, &s.Store.Reader)
+}
+
+func (r Recent) check(ctx context.Context, db *store.Reader) error {
+	factors, err := db.Factors(ctx, r.login.User.ID)
+	if err == nil && (r.login.WorkspaceID != "" || db.Now().Sub(r.login.AuthTime) > recentFor || len(factors) > 0 && !r.login.MFA) {
+		return ErrNotRecent
+	}
+	return err
+}
+
+// Login is the one that was checked.
+func (r Recent) Login() store.Login { return r.login }
+
+// Peer is where the change is asked from.
+func (r Recent) Peer() contract.Peer { return r.peer }
+
+// Event is an audit row for something that the user did to their own account.
+func (r Recent) Event(kind store.EventType, about store.Metadata) store.Event {
+	about.UserID = r.login.User.ID
+	return store.Event{Type: kind, ActorID: about.UserID, Peer: r.peer, Metadata: about}
+}
+
+// Write runs a change under the user's lock, if all that was checked still holds.
+func (r Recent) Write(ctx context.Context, change func(context.Context, *store.Tx, store.User) error) error {
+	return r.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		user, err := tx.LockUser(ctx, r.login.User.ID)
+		if err == nil {
+			_, err = tx.Login(ctx, r.login.ID)
+		}
+		if errors.Is(err, store.ErrNotFound) {
+			return ErrNotRecent
+		}
+		if err == nil {
+			err = r.check(ctx, &tx.Reader)
+		}
+		if err != nil {
+			return err
+		}
+		return change(ctx, tx, user)
+	})
+}

@@ -1,0 +1,101 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/page"
+)
+
+// tokenView is a form that spends a mailed link, or with no token, a plain one.
+type tokenView struct {
+	form
+	Token string
+}
+
+var (
+	forgotPage       = parse[form]("forgot-password")
+	passwordPage     = parse[tokenView]("password")
+	emailPage        = parse[form]("email")
+	confirmEmailPage = parse[tokenView]("confirm-email")
+)
+
+func (p *Pages) forgotPassword(v *browser.Visit) error {
+	f := typed(v)
+	if posted(v) {
+		if err := p.Accounts.RequestReset(v.R.Context(), f.Email, visitor(v)); !f.note(v, err) {
+			return p.saySent(v, sentView{form: f, If: "has an account", Resend: "/forgot-password"}, err)
+		}
+	}
+	forgotPage.Render(v.W, f.status, p.Brand, f)
+	return nil
+}
+
+func (p *Pages) resetPassword(v *browser.Visit) error {
+	token := v.Params.Get("token")
+	link, err := p.Directory.Link(v.R.Context(), store.LinkReset, token)
+	f := form{Email: string(link.Email), status: http.StatusOK}
+	if err == nil && posted(v) {
+		var claim signin.Claim
+		if claim, err = p.Accounts.Reset(v.R.Context(), link, v.Params.Get("password"), v.Peer); err == nil {
+			if v.Login != nil && v.Login.User.ID == link.UserID {
+				v.Login = nil // the reset has ended it
+			}
+			return v.Begin(claim, link.ReturnTo)
+		}
+	}
+	switch {
+	case err != nil && !f.note(v, err):
+		return err
+	case errors.Is(err, directory.ErrLink):
+		forgotPage.Render(v.W, f.status, p.Brand, f)
+	default:
+		passwordPage.Render(v.W, f.status, p.Brand, tokenView{f, token})
+	}
+	return nil
+}
+
+func (p *Pages) changePassword(v *browser.Visit, who signin.Recent) error {
+	f := form{Email: string(v.Login.User.Email), status: http.StatusOK}
+	if posted(v) {
+		if err := p.Accounts.ChangePassword(v.R.Context(), who, v.Params.Get("password")); !f.note(v, err) {
+			return p.afterChange(v, "password", err)
+		}
+	}
+	passwordPage.Render(v.W, f.status, p.Brand, tokenView{form: f})
+	return nil
+}
+
+func (p *Pages) changeEmail(v *browser.Visit, who signin.Recent) error {
+	f := typed(v)
+	if posted(v) {
+		if err := p.Accounts.RequestEmailChange(v.R.Context(), who, f.Email); !f.note(v, err) {
+			return p.saySent(v, sentView{form: f}, err)
+		}
+	}
+	emailPage.Render(v.W, f.status, p.Brand, f)
+	return nil
+}
+
+func (p *Pages) confirmEmail(v *browser.Visit) error {
+	token := v.Params.Get("token")
+	link, err := p.Directory.Link(v.R.Context(), store.LinkNewEmail, token)
+	switch {
+	case err == nil && link.UserID != v.Login.User.ID:
+		v.Say(http.StatusForbidden, page.Message{
+			Title: "This link is for another account", Text: "Sign in to the account whose address is being changed. If you did not ask for this, ignore it.",
+			Link: browser.WithQuery("/login", "return_to", here(v), "prompt", "login"), LinkText: "Switch account",
+		})
+		return nil
+	case err == nil && !posted(v):
+		confirmEmailPage.Render(v.W, http.StatusOK, p.Brand, tokenView{form{Email: string(link.Email)}, token})
+		return nil
+	case err == nil:
+		err = p.Accounts.ConfirmEmailChange(v.R.Context(), *v.Login, link, v.Peer)
+	}
+	return p.afterChange(v, "email", err)
+}

@@ -1,0 +1,122 @@
+package web
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/social"
+	"github.com/huudis/huudis/idp/internal/voucher"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// form is what a page keeps of a failed attempt. It never keeps a password.
+type form struct {
+	Email, Name string
+	ReturnTo    string
+	// Problem is the mistake, and Field the name of the input that has it.
+	Problem, Field string
+	// Notice says why the page is shown, where that is no mistake.
+	Notice string
+	status int
+}
+
+func typed(v *browser.Visit) form {
+	return form{Email: v.Params.Get("email"), Name: v.Params.Get("name"), ReturnTo: v.ReturnTo(), status: http.StatusOK}
+}
+
+// Link is the address of another page that keeps the destination.
+func (f form) Link(path string) string { return browser.WithQuery(path, "return_to", f.ReturnTo) }
+
+// Next is where the user goes when the page is done.
+func (f form) Next() string { return cmp.Or(f.ReturnTo, "/account") }
+
+// mistakes are the errors whose text is for the user, by status.
+var mistakes = map[int][]error{
+	http.StatusBadRequest:   {grant.ErrUserCode, voucher.ErrExpired, directory.ErrLink},
+	http.StatusUnauthorized: {signin.ErrCredentials, signin.ErrRefused, factor.ErrCode, factor.ErrPasskey},
+	http.StatusForbidden:    {directory.ErrNotAdmitted},
+}
+
+// note puts an error that the user can mend on the form, and reports whether it
+// was one. The page is then shown again.
+func (f *form) note(v *browser.Visit, err error) bool {
+	status := v.Throttled(err)
+	if field, ok := errors.AsType[*directory.FieldError](err); ok {
+		status, f.Field = http.StatusBadRequest, field.Field
+	} else if outside, ok := errors.AsType[*social.Error](err); ok {
+		status = http.StatusBadRequest
+		if outside.Outage {
+			status = http.StatusBadGateway
+		}
+	}
+	for code, kinds := range mistakes {
+		if slices.ContainsFunc(kinds, func(kind error) bool { return errors.Is(err, kind) }) {
+			status = code
+		}
+	}
+	if status != 0 {
+		f.Problem, f.status = err.Error(), status
+	}
+	return status != 0
+}
+
+func posted(v *browser.Visit) bool { return v.R.Method == http.MethodPost }
+
+func visitor(v *browser.Visit) directory.Visitor {
+	who := directory.Visitor{Peer: v.Peer, ReturnTo: v.ReturnTo()}
+	if secrets := v.Cookies(contract.BrowserCookie); len(secrets) > 0 {
+		who.Browser = secrets[0]
+	}
+	return who
+}
+
+// markedVisitor is visitor, for a step that only the same browser may finish.
+func markedVisitor(v *browser.Visit) directory.Visitor {
+	who := visitor(v)
+	who.Browser = cmp.Or(who.Browser, ident.Secret(""))
+	v.SetCookie(contract.BrowserCookie, who.Browser, directory.SignUpTTL)
+	return who
+}
+
+// here is where to come back to after a sign-in. A form that was posted cannot
+// be posted again, so the user comes back to the page that it was on.
+func here(v *browser.Visit) string {
+	if !posted(v) {
+		return v.R.URL.RequestURI()
+	}
+	return browser.WithQuery(v.R.URL.Path, "return_to", v.ReturnTo(), "token", v.Params.Get("token"), "user_code", v.Params.Get("user_code"))
+}
+
+// signedIn sends a browser with no login to get one.
+func signedIn(h browser.Handler) browser.Handler {
+	return func(v *browser.Visit) error {
+		if v.Login == nil {
+			v.Redirect(browser.WithQuery("/login", "return_to", here(v)))
+			return nil
+		}
+		return h(v)
+	}
+}
+
+// recent also has a user whose sign-in is old do it again.
+func (p *Pages) recent(h func(*browser.Visit, signin.Recent) error) browser.Handler {
+	return signedIn(func(v *browser.Visit) error {
+		who, err := p.SignIn.Recent(v.R.Context(), *v.Login, v.Peer)
+		if err == nil {
+			err = h(v, who)
+		}
+		if !errors.Is(err, signin.ErrNotRecent) {
+			return err
+		}
+		v.Redirect(browser.WithQuery("/login", "return_to", here(v), "prompt", "login", "email", string(v.Login.User.Email)))
+		return nil
+	})
+}

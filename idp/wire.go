@@ -1,0 +1,72 @@
+package idp
+
+import (
+	"github.com/huudis/huudis/idp/internal/account"
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/social"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/idp/internal/voucher"
+	"github.com/huudis/huudis/idp/internal/web"
+	"github.com/huudis/huudis/internal/page"
+	"github.com/huudis/huudis/internal/seal"
+)
+
+// wire makes the services of one configuration, and the pages that use them all.
+func (p *Provider) wire(throttled bool) (*web.Pages, error) {
+	b, s := p.backend, p.settings
+	issuer, egress := s.issuer.String(), s.egress.Client()
+	limiter := &throttle.Limiter{Counters: b.coord, Now: b.node.Now, Off: !throttled}
+	vouchers := voucher.Press{Box: b.ring.Box(seal.Voucher), Now: b.node.Now}
+	signer := token.Signer{Issuer: issuer, Keys: b.keys}
+	clients := &client.Registry{
+		Store: b.store, Declared: s.clients, AccessTokenTTL: s.accessTTL,
+		RootWorkspace: func() string { return b.instance.Load().RootWorkspaceID },
+	}
+	providers := &social.Registry{Store: b.store, Declared: s.upstreams, Secrets: b.ring.Box(seal.ProviderSecret), Egress: egress}
+	relyingParty, err := factor.RelyingParty(s.issuer, s.name)
+	if err != nil {
+		return nil, err
+	}
+
+	var outbox string
+	p.mailer = &mail.Mailer{Box: b.ring.Box(seal.Mail), Brand: s.name, Issuer: issuer, From: s.from, Transport: s.smtp}
+	if s.smtp == nil {
+		p.mailer.Transport = mail.Outbox{Dir: b.storage.outboxPath(), Log: b.node.Log, LogLinks: s.issuer.Loopback()}
+		if s.issuer.Loopback() {
+			outbox = b.storage.outboxPath()
+		}
+	}
+	p.signOut = &signout.Service{Store: b.store, Clients: clients, Signer: signer, Egress: egress}
+	p.directory = &directory.Directory{Store: b.store, Passwords: b.passwords, Limiter: limiter, Mailer: p.mailer, Mode: s.mode, Owner: s.owner}
+	p.grants = &grant.Service{
+		Store: b.store, Clients: clients, Signer: signer, SignOut: p.signOut, Limiter: limiter,
+		Successors: b.ring.Box(seal.Successor), RefreshTTL: s.refreshTTL, RefreshGrace: s.grace, Metrics: b.node.Metrics,
+	}
+	p.accounts = &account.Service{
+		Store: b.store, Directory: p.directory, Providers: providers, SignOut: p.signOut, Passwords: b.passwords, Limiter: limiter, Mailer: p.mailer,
+	}
+	signIn := &signin.Service{
+		Store: b.store, Passwords: b.passwords, Limiter: limiter, SignOut: p.signOut, Vouchers: vouchers,
+		TTL: s.refreshTTL, Attempts: b.node.Metrics.SignIns,
+	}
+	return &web.Pages{
+		Site:      &browser.Site{Origin: s.issuer, Brand: page.Brand(s.name), Log: b.node.Log, SignIn: signIn},
+		Directory: p.directory, Accounts: p.accounts, Grants: p.grants, SignOut: p.signOut, Outbox: outbox,
+		Factors: &factor.Service{
+			Store: b.store, SignIn: signIn, Limiter: limiter, Mailer: p.mailer, Vouchers: vouchers,
+			Seeds: b.ring.Box(seal.TOTPSeed), Brand: s.name, WebAuthn: relyingParty,
+		},
+		Social: &social.Service{
+			Registry: providers, Directory: p.directory, SignIn: signIn, Limiter: limiter, Mailer: p.mailer, Vouchers: vouchers,
+			Issuer: issuer, Log: b.node.Log,
+		},
+	}, nil
+}
