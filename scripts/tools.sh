@@ -48,7 +48,9 @@ if ((${#missing[@]})); then
 fi
 
 # The copy of the lock file records what node_modules was installed from.
-if [[ $1 == test ]] && ! cmp -s e2e/clients/{,node_modules/.installed-}package-lock.json; then
-	(cd e2e/clients && npm ci --ignore-scripts --no-audit --no-fund)
-	cp e2e/clients/{,node_modules/.installed-}package-lock.json
-fi
+for folder in e2e/clients internal/testenv; do
+	if [[ $1 == test ]] && ! cmp -s "$folder"/{,node_modules/.installed-}package-lock.json; then
+		(cd "$folder" && npm ci --ignore-scripts --no-audit --no-fund)
+		cp "$folder"/{,node_modules/.installed-}package-lock.json
+	fi
+done

@@ -2,6 +2,7 @@ package inprocess
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -89,13 +90,14 @@ func TestWhoeverRegisteredAnAddressFirstKeepsNothing(t *testing.T) {
 func TestNoPageTellsWhoHasAnAccount(t *testing.T) {
 	w := newWorld(t, setup{})
 	w.addUser(ada)
+	challenge := regexp.MustCompile(`[\w-]{43,}`) // a passkey's, which is new on every page
 	seen := func(email string) (all string) {
 		b := w.browser()
 		for _, page := range []*testenv.Page{
 			w.tryPassword(email, otherPassword), signUp(b, email, otherPassword), w.tryPassword(email, otherPassword),
 			b.Open(issuer+"/verify-email").Submit("email", email),
 		} {
-			all += fmt.Sprintln(page.Status, len(page.Cookies()), strings.ReplaceAll(page.Body, email, ""))
+			all += fmt.Sprintln(page.Status, len(page.Cookies()), challenge.ReplaceAllString(strings.ReplaceAll(page.Body, email, ""), ""))
 		}
 		return all
 	}

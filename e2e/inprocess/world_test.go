@@ -134,7 +134,7 @@ func (w *world) serveUpstream(rw http.ResponseWriter, r *http.Request) {
 func (w *world) RoundTrip(r *http.Request) (*http.Response, error) {
 	site, ok := w.sites[r.URL.Hostname()]
 	if !ok {
-		return nil, errors.New("no site at " + r.URL.Host)
+		return testenv.Loopback.RoundTrip(r) // a stand-in
 	}
 	target := *r.URL
 	target.Fragment = ""

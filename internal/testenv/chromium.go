@@ -5,13 +5,11 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
@@ -166,30 +164,3 @@ func (c *Chromium) See(texts ...string) {
 	}
 }
 
-// Review checks that the page fits a phone and a desktop. If HUUDIS_SCREENSHOTS
-// names a folder, it also saves the page there at both widths, light and dark.
-func (c *Chromium) Review(name string) {
-	c.t.Helper()
-	folder := os.Getenv("HUUDIS_SCREENSHOTS")
-	for _, screen := range []struct {
-		name          string
-		width, height int64
-	}{{"phone", 360, 740}, {"desktop", 1100, 760}} {
-		c.Do(chromedp.EmulateViewport(screen.width, screen.height))
-		if fits, err := Eval[bool](c, "document.documentElement.scrollWidth <= innerWidth"); err != nil || !fits {
-			c.t.Errorf("the page %s is wider than a %s (%v)", name, screen.name, err)
-		}
-		for _, scheme := range []string{"dark", "light"} {
-			if folder == "" {
-				break
-			}
-			_, err := chromedp.Call(c.Context, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-				Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
-			})
-			Must(c.t, err)
-			png, err := chromedp.Run(c.Context, chromedp.FullScreenshot(100))
-			Must(c.t, err)
-			Must(c.t, os.WriteFile(filepath.Join(folder, fmt.Sprintf("%s-%s-%s.png", name, screen.name, scheme)), png, 0o600))
-		}
-	}
-}

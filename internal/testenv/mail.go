@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -74,4 +75,16 @@ func (o Outbox) Nth(t testing.TB, address string, n int) Mail {
 	t.Helper()
 	Eventually(t, "mail to "+address, func() bool { return len(o.To(t, address)) >= n })
 	return o.To(t, address)[n-1]
+}
+
+// About waits for a message to an address whose subject holds the text, and
+// returns the nth such, counting from 1.
+func (o Outbox) About(t testing.TB, address, subject string, n int) Mail {
+	t.Helper()
+	var found []Mail
+	Eventually(t, "mail to "+address+" about "+subject, func() bool {
+		found = slices.DeleteFunc(o.To(t, address), func(m Mail) bool { return !strings.Contains(m.Subject, subject) })
+		return len(found) >= n
+	})
+	return found[n-1]
 }

@@ -145,6 +145,9 @@ func (p *Page) Press(text string, fields ...string) *Page {
 		}
 		values.Set(fields[i], fields[i+1])
 	}
+	if !strings.EqualFold(attr(formOf(p.find("button", text)), "method"), "post") {
+		return p.browser.Open(action + "?" + values.Encode())
+	}
 	return p.browser.Post(action, values)
 }
 
@@ -152,10 +155,7 @@ func (p *Page) Press(text string, fields ...string) *Page {
 func (p *Page) Form(text string) (action string, values url.Values) {
 	p.browser.t.Helper()
 	button := p.find("button", text)
-	form := button
-	for form.Data != "form" {
-		form = form.Parent
-	}
+	form := formOf(button)
 	values = url.Values{}
 	for n := range form.Descendants() {
 		if name := attr(n, "name"); name != "" && (n.Data == "input" || n == button) {
@@ -163,4 +163,11 @@ func (p *Page) Form(text string) (action string, values url.Values) {
 		}
 	}
 	return p.resolve(cmp.Or(attr(form, "action"), p.URL.String())), values
+}
+
+func formOf(n *html.Node) *html.Node {
+	for n.Data != "form" {
+		n = n.Parent
+	}
+	return n
 }

@@ -1,0 +1,240 @@
+// Package standin plays Google, Apple, Facebook and a plain OpenID provider on
+// loopback, each as its documentation describes it. They are not the real
+// services, and only tests import them.
+package standin
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"encoding/json"
+	"encoding/pem"
+	"html/template"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+// What the providers have registered for us.
+const (
+	ClientID = "huudis-at-the-provider"
+	Secret   = "the-secret-at-the-provider"
+	TeamID   = "TEAM123456"
+	KeyID    = "KEY1234567"
+)
+
+// Person is who is signed in at the providers.
+type Person struct {
+	Subject, Email, First, Last string
+	Unverified                  bool
+	// Domain is a Google Workspace's.
+	Domain string
+}
+
+// Claims is an ID token's payload.
+type Claims struct {
+	jwt.RegisteredClaims
+	Nonce string `json:"nonce,omitempty"`
+	Email string `json:"email,omitempty"`
+	// EmailVerified is a boolean or a string, as the provider has it.
+	EmailVerified json.RawMessage `json:"email_verified,omitempty"`
+	Name          string          `json:"name,omitempty"`
+	Domain        string          `json:"hd,omitempty"`
+}
+
+// Scene is what happens at the providers.
+type Scene struct {
+	Person
+	// Down makes every endpoint that a server calls answer 503.
+	Down bool
+	// Tamper changes each ID token before it is signed.
+	Tamper func(*Claims)
+	// Forge signs ID tokens with a key that is not published.
+	Forge bool
+}
+
+// Server is all of the providers, each under its host's name.
+type Server struct {
+	URL string
+	// AppleKey is the .p8 file that Apple has issued to us.
+	AppleKey string
+
+	appleKey *ecdsa.PublicKey
+	mux      *http.ServeMux
+
+	mu     sync.Mutex
+	scene  Scene
+	grants map[string]grant
+	// named are the subjects whose name Apple has given out.
+	named map[string]bool
+}
+
+// grant is what a code or an access token stands for.
+type grant struct {
+	Person
+	request url.Values
+}
+
+// keys are the providers' and a forger's.
+var keys = sync.OnceValue(func() (pair [2]*rsa.PrivateKey) {
+	for i := range pair {
+		pair[i], _ = rsa.GenerateKey(rand.Reader, 2048)
+	}
+	return pair
+})
+
+// New starts the providers on 127.0.0.1, which to a browser is another site
+// than localhost.
+func New(t testing.TB) *Server {
+	t.Helper()
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	testenv.Must(t, err)
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	testenv.Must(t, err)
+	s := &Server{
+		AppleKey: string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), appleKey: &key.PublicKey,
+		mux: http.NewServeMux(), grants: map[string]grant{}, named: map[string]bool{},
+	}
+	s.google()
+	s.apple()
+	s.facebook()
+	s.openID()
+	server := httptest.NewServer(s.mux)
+	t.Cleanup(server.Close)
+	s.URL = server.URL
+	return s
+}
+
+// Set changes what happens from now on.
+func (s *Server) Set(scene Scene) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.scene = scene
+}
+
+var dialog = template.Must(template.New("").Parse(`<!doctype html><html lang="en"><title>Stand-in</title><link rel="icon" href="data:,">
+<h1>Stand-in for {{.Name}}</h1>
+{{range $button, $fields := .Buttons}}<form method="{{$.Method}}" action="{{$.Action}}">
+{{range $name, $values := $fields}}<input type="hidden" name="{{$name}}" value="{{index $values 0}}">{{end}}
+<button id="{{$button}}">{{$button}}</button></form>{{end}}`))
+
+// authorization describes a provider's dialog.
+type authorization struct {
+	name string
+	// valid checks what the provider demands beyond the client and redirect URI.
+	valid  func(url.Values) bool
+	denial url.Values
+	// post is whether the answer is posted, and extra adds to it.
+	post  bool
+	extra func(Person, url.Values)
+}
+
+func (s *Server) dialog(pattern string, a authorization) {
+	s.mux.HandleFunc("GET "+pattern, func(w http.ResponseWriter, r *http.Request) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		q := r.URL.Query()
+		if q.Get("client_id") != ClientID || q.Get("redirect_uri") == "" || q.Get("response_type") != "code" || !a.valid(q) {
+			http.Error(w, "invalid_request", http.StatusBadRequest)
+			return
+		}
+		code := rand.Text()
+		s.grants[code] = grant{s.scene.Person, q}
+		allow, deny := url.Values{"code": {code}, "state": q["state"]}, url.Values{"state": q["state"]}
+		for name, values := range a.denial {
+			deny[name] = values
+		}
+		if a.extra != nil {
+			a.extra(s.scene.Person, allow)
+		}
+		w.Header().Set("Content-Type", "text/html")
+		_ = dialog.Execute(w, struct {
+			Name, Method, Action string
+			Buttons              map[string]url.Values
+		}{a.name, map[bool]string{true: "post", false: "get"}[a.post], q.Get("redirect_uri"), map[string]url.Values{"Allow": allow, "Deny": deny}})
+	})
+}
+
+type problem struct {
+	Error string `json:"error"`
+}
+
+// backend serves an endpoint that a server calls.
+func backend[T any](s *Server, pattern string, serve func(*http.Request) (T, string)) {
+	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.scene.Down {
+			http.Error(w, "<html>Service Unavailable", http.StatusServiceUnavailable)
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		answer, refusal := serve(r)
+		if refusal != "" {
+			w.WriteHeader(http.StatusBadRequest)
+			_ = json.NewEncoder(w).Encode(problem{refusal})
+			return
+		}
+		_ = json.NewEncoder(w).Encode(answer)
+	})
+}
+
+type tokens struct {
+	AccessToken string `json:"access_token"`
+	TokenType   string `json:"token_type"`
+	IDToken     string `json:"id_token,omitempty"`
+}
+
+// tokenEndpoint spends a code. claims is nil for a provider with no ID token.
+func (s *Server) tokenEndpoint(pattern string, authentic func(*http.Request) bool, claims func(Person) Claims) {
+	backend(s, "POST "+pattern, func(r *http.Request) (tokens, string) {
+		if !authentic(r) {
+			return tokens{}, "invalid_client"
+		}
+		g, ok := s.grants[r.FormValue("code")]
+		delete(s.grants, r.FormValue("code"))
+		challenge := g.request.Get("code_challenge")
+		if !ok || r.FormValue("redirect_uri") != g.request.Get("redirect_uri") || challenge != "" && challenge != ident.Digest(r.FormValue("code_verifier")) {
+			return tokens{}, "invalid_grant"
+		}
+		answer := tokens{AccessToken: rand.Text(), TokenType: "Bearer"}
+		s.grants["Bearer "+answer.AccessToken] = g
+		if claims != nil {
+			answer.IDToken = s.sign(claims(g.Person), g)
+		}
+		return answer, ""
+	})
+}
+
+func (s *Server) sign(c Claims, g grant) string {
+	c.Subject, c.Audience, c.Nonce = g.Subject, jwt.ClaimStrings{ClientID}, g.request.Get("nonce")
+	c.IssuedAt, c.ExpiresAt = jwt.NewNumericDate(time.Now()), jwt.NewNumericDate(time.Now().Add(10*time.Minute))
+	if s.scene.Tamper != nil {
+		s.scene.Tamper(&c)
+	}
+	key := keys()[0]
+	if s.scene.Forge {
+		key = keys()[1]
+	}
+	token := jwt.NewWithClaims(jwt.SigningMethodRS256, c)
+	token.Header["kid"] = "1"
+	signed, _ := token.SignedString(key)
+	return signed
+}
+
+func (s *Server) jwks(pattern string) {
+	backend(s, "GET "+pattern, func(*http.Request) (jose.JSONWebKeySet, string) {
+		return jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: keys()[0].Public(), KeyID: "1", Algorithm: "RS256", Use: "sig"}}}, ""
+	})
+}
