@@ -16,8 +16,15 @@ import (
 // Target makes a client for a parsed Redis URL.
 type Target func() redis.UniversalClient
 
-var errScheme = errors.New("the URL must start with redis://, redis+sentinel:// or redis+cluster:// " +
-	"(rediss for TLS), with special characters in its password percent-encoded")
+const encodeHint = "special characters in a password must be percent-encoded"
+
+var (
+	errForm = errors.New("the URL must start with redis://, redis+sentinel:// or redis+cluster:// " +
+		"(rediss for TLS) and a host; " + encodeHint)
+	// errOptions stands in for go-redis's errors. They quote the path and the
+	// query, which is where a password with a bare / or ? ends up.
+	errOptions = errors.New("the URL's database number or one of its options is not one that go-redis takes; " + encodeHint)
+)
 
 // ParseTarget reads a Redis URL without dialling. Its errors never quote the
 // URL, which may hold a password.
@@ -30,14 +37,17 @@ var errScheme = errors.New("the URL must start with redis://, redis+sentinel:// 
 // cluster's, as go-redis writes them. ca_file names a private authority.
 func ParseTarget(raw string) (Target, error) {
 	u, err := url.Parse(raw)
-	if err != nil {
-		return nil, errScheme
+	if err != nil || u.Host == "" || u.Fragment != "" {
+		return nil, errForm
 	}
 	scheme, mode, _ := strings.Cut(u.Scheme, "+")
-	if scheme != "redis" && scheme != "rediss" {
-		return nil, errScheme
+	query, err := url.ParseQuery(u.RawQuery)
+	if err != nil || scheme != "redis" && scheme != "rediss" {
+		return nil, errForm
 	}
-	query := u.Query()
+	if query.Has("skip_verify") {
+		return nil, errors.New("the server's certificate is always checked; in place of skip_verify, name its authority with ca_file")
+	}
 	trust, err := trustedRoots(query.Get("ca_file"), scheme == "rediss")
 	if err != nil {
 		return nil, err
@@ -49,7 +59,7 @@ func ParseTarget(raw string) (Target, error) {
 	case mode == "sentinel" || mode == "" && query.Has("master_name"):
 		opt, err := redis.ParseFailoverURL(u.String())
 		if err != nil {
-			return nil, err
+			return nil, errOptions
 		}
 		if opt.MasterName == "" {
 			return nil, errors.New("a Sentinel URL needs the master's name; add ?master_name=NAME")
@@ -59,19 +69,22 @@ func ParseTarget(raw string) (Target, error) {
 	case mode == "cluster" || mode == "" && query.Has("addr"):
 		opt, err := redis.ParseClusterURL(u.String())
 		if err != nil {
-			return nil, err
+			return nil, errOptions
+		}
+		if db := strings.Trim(u.Path, "/"); db != "" && db != "0" {
+			return nil, errors.New("a cluster has only database 0, so leave the path out; " + encodeHint)
 		}
 		opt.ContextTimeoutEnabled, opt.TLSConfig = true, trust
 		return func() redis.UniversalClient { return redis.NewClusterClient(opt) }, nil
 	case mode == "":
 		opt, err := redis.ParseURL(u.String())
 		if err != nil {
-			return nil, err
+			return nil, errOptions
 		}
 		opt.ContextTimeoutEnabled, opt.TLSConfig = true, trust
 		return func() redis.UniversalClient { return redis.NewClient(opt) }, nil
 	}
-	return nil, errScheme
+	return nil, errForm
 }
 
 // trustedRoots leaves the server name empty, so that each node of a cluster is
