@@ -9,6 +9,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
 )
 
 const (
@@ -53,6 +54,9 @@ type shared struct {
 // Share connects the coordinator to the nodes that use the same Redis and
 // namespace. It does not wait for the server. Call it before any other method.
 func (c *Coordinator) Share(target Target, namespace string, log *slog.Logger, failures prometheus.Counter) {
+	// go-redis has one logger for the process, which writes a line of plain text
+	// to standard error for each failed dial. An outage is logged once, in failed.
+	logging.Disable()
 	ctx, stop := context.WithCancel(context.Background())
 	s := &shared{
 		client:   target(),
@@ -149,6 +153,9 @@ func (s *shared) listen(ctx context.Context, notices chan<- struct{}) {
 			return
 		case err == nil:
 			pinged = false
+			if _, subscribed := reply.(*redis.Subscription); subscribed {
+				s.answered()
+			}
 			if _, pong := reply.(*redis.Pong); !pong {
 				signal(notices) // also on subscribing: notices before it were lost
 			}
