@@ -7,19 +7,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/rivertype"
 )
-
-// tables lists ours, each after those that it refers to.
-var tables = []string{
-	"accounts", "workspaces", "instance", "users", "members", "owner_grants", "invitations", "signups", "links",
-	"clients", "consents", "logins", "codes", "device_codes", "sessions", "refresh_tokens", "signing_keys",
-	"changes", "audit_log",
-}
 
 // CopyTo copies one snapshot of an SQLite database, with its unfinished jobs,
 // into an unused PostgreSQL one, in one transaction. It returns the number of rows.
@@ -43,6 +37,10 @@ func (s *Store) CopyTo(ctx context.Context, target *Store) (int64, error) {
 	}
 	defer tx.Rollback() //nolint:errcheck // a no-op after Commit
 
+	tables, err := ownTables(ctx, &Reader{db: snapshot})
+	if err != nil {
+		return 0, fmt.Errorf("listing the tables: %w", err)
+	}
 	var total int64
 	for _, table := range tables {
 		n, err := copyTable(ctx, snapshot, conn, table)
@@ -57,8 +55,32 @@ func (s *Store) CopyTo(ctx context.Context, target *Store) (int64, error) {
 	return total, tx.Commit()
 }
 
+// ownTables lists our tables, each after those that it refers to. It asks the
+// schema, so that no migration's table can be left behind.
+func ownTables(ctx context.Context, r *Reader) ([]string, error) {
+	type table struct {
+		name    string
+		parents Words
+	}
+	waiting, err := all(ctx, r, func(t *table) []any { return []any{&t.name, &t.parents} }, `
+		SELECT s.name, (SELECT group_concat("table", ' ') FROM pragma_foreign_key_list(s.name) WHERE "table" <> s.name)
+		FROM sqlite_schema s
+		WHERE s.type = 'table' AND s.name NOT GLOB 'sqlite_*' AND s.name NOT GLOB 'river_*' AND s.name NOT GLOB 'goose_*'`)
+	var ordered []string
+	unplaced := func(name string) bool { return !slices.Contains(ordered, name) }
+	for len(waiting) > 0 {
+		next := slices.IndexFunc(waiting, func(t table) bool { return !slices.ContainsFunc(t.parents, unplaced) })
+		if next < 0 {
+			return nil, fmt.Errorf("the foreign keys of %s lead into a circle", waiting[0].name)
+		}
+		ordered = append(ordered, waiting[next].name)
+		waiting = slices.Delete(waiting, next, next+1)
+	}
+	return ordered, err
+}
+
 func copyTable(ctx context.Context, snapshot *sql.Tx, conn *sql.Conn, table string) (copied int64, err error) {
-	rows, err := snapshot.QueryContext(ctx, `SELECT * FROM `+table) //nolint:gosec // a name from our own list
+	rows, err := snapshot.QueryContext(ctx, `SELECT * FROM `+table) //nolint:gosec // a name from our own schema
 	if err != nil {
 		return 0, err
 	}
