@@ -56,19 +56,14 @@ func backupCommand() *cobra.Command {
 	}
 	output := cmd.Flags().StringP("output", "o", "", "the same as FILE")
 	return offline(cmd, func(in installation, args []string) error {
-		if err := in.storage.RequireSQLite(); err != nil {
-			return err
-		}
 		dated := filepath.Join(in.storage.DataDir, time.Now().UTC().Format("backup-20060102-150405.db"))
 		path := cmp.Or(append(args, *output, dated)...)
-		return in.operate(cmd, func(o idp.Operator) error {
-			if err := o.Backup(cmd.Context(), path); err != nil {
-				return err
-			}
-			cmd.PrintErrln("The backup does not hold the master secret, and cannot be restored without it. Keep that safe too.")
-			_, err := fmt.Fprintln(cmd.OutOrStdout(), path)
+		if err := in.storage.Backup(cmd.Context(), path); err != nil {
 			return err
-		})
+		}
+		cmd.PrintErrln("The backup does not hold the master secret, and cannot be restored without it. Keep that safe too.")
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), path)
+		return err
 	})
 }
 

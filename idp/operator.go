@@ -9,6 +9,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/metrics"
 )
 
 // Operator does what the offline commands ask. It needs no running server, and
@@ -56,9 +57,18 @@ func (s Storage) RequireSQLite() error {
 	return nil
 }
 
-// Backup writes a consistent copy of the SQLite database to a new file.
-func (o Operator) Backup(ctx context.Context, path string) error {
-	return o.p.backend.store.Backup(ctx, path)
+// Backup writes a consistent copy of the SQLite database to a new file. Unlike
+// an Operator it does not migrate, so the backup that a new release takes before
+// an upgrade is one that the old release can run on.
+func (s Storage) Backup(ctx context.Context, path string) error {
+	if err := s.RequireSQLite(); err != nil {
+		return err
+	}
+	db, err := store.OpenSQLite(s.sqlitePath(), store.Options{Now: time.Now, Latency: metrics.New().StoreLatency})
+	if err != nil {
+		return err
+	}
+	return errors.Join(db.Backup(ctx, path), db.Close())
 }
 
 // CopyDatabase copies the SQLite database into an empty PostgreSQL one, whole
