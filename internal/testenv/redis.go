@@ -92,13 +92,12 @@ func (r *Redis) Flush(t testing.TB) {
 	Must(t, r.Client.ScriptFlush(t.Context()).Err())
 }
 
-// Subscribers counts the subscriptions to all channels of Huudis.
+// Subscribers counts the subscriptions to all channels of Huudis. It finds none
+// while a failover drops the server's clients.
 func (r *Redis) Subscribers(t testing.TB) int {
 	t.Helper()
-	channels, err := r.Client.PubSubChannels(t.Context(), "huudis:*").Result()
-	Must(t, err)
-	counts, err := r.Client.PubSubNumSub(t.Context(), channels...).Result()
-	Must(t, err)
+	channels := r.Client.PubSubChannels(t.Context(), "huudis:*").Val()
+	counts := r.Client.PubSubNumSub(t.Context(), channels...).Val()
 	total := 0
 	for _, n := range counts {
 		total += int(n)
