@@ -80,7 +80,7 @@ func ownTables(ctx context.Context, r *Reader) ([]string, error) {
 }
 
 func copyTable(ctx context.Context, snapshot *sql.Tx, conn *sql.Conn, table string) (copied int64, err error) {
-	rows, err := snapshot.QueryContext(ctx, `SELECT * FROM `+table) //nolint:gosec // a name from our own schema
+	rows, err := snapshot.QueryContext(ctx, `SELECT * FROM `+table) //nolint:gosec,rowserrcheck // a name from our own schema; next returns rows.Err
 	if err != nil {
 		return 0, err
 	}
