@@ -110,7 +110,7 @@ func TestSecurityKeyIsASecondFactorAndItsAnswerWorksOnce(t *testing.T) {
 	testenv.Must(t, err)
 	thief := testenv.NewBrowser(t, nil)
 	thief.SignIn(wiki, ada).Want(t, 200, "One more step")
-	thief.Follow(testenv.Navigation("POST", server.URL("", "/mfa"), answer)).Want(t, 400, "already done")
+	thief.Follow(testenv.Navigation("POST", server.URL("", "/mfa"), answer)).Want(t, 401, "was not accepted") // its counter has not risen
 
 	// The operator's way back in for someone who has lost the key.
 	_, err = server.Huudis(testenv.Password, "reset-user", "--email", ada)

@@ -9,7 +9,9 @@ if (location.hash) {
     field.value = withHash(field.value);
   }
   for (const link of document.querySelectorAll("a[href*='return_to=']")) {
-    link.href = withHash(link.href);
+    const target = new URL(link.href);
+    target.searchParams.set("return_to", withHash(target.searchParams.get("return_to")));
+    link.href = target;
   }
 }
 

@@ -47,7 +47,6 @@ func (s *Server) apple() {
 		},
 		extra: func(p Person, answer url.Values) {
 			if !s.named[p.Subject] {
-				s.named[p.Subject] = true
 				answer.Set("user", fmt.Sprintf(`{"name":{"firstName":%q,"lastName":%q},"email":"unsigned@example.com"}`, p.First, p.Last))
 			}
 		},
@@ -61,6 +60,7 @@ func (s *Server) apple() {
 			jwt.WithExpirationRequired(), jwt.WithIssuedAt())
 		return err == nil && token.Header["kid"] == KeyID && r.FormValue("client_id") == ClientID && time.Until(c.ExpiresAt.Time) < sixMonths
 	}, func(p Person) Claims {
+		s.named[p.Subject] = true
 		return Claims{RegisteredClaims: issuedBy(issuer), Email: p.Email, EmailVerified: fmt.Appendf(nil, `"%t"`, !p.Unverified)}
 	})
 }

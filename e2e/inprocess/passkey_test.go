@@ -1,0 +1,117 @@
+package inprocess
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"html"
+	"regexp"
+	"slices"
+	"testing"
+
+	"github.com/go-webauthn/webauthn/protocol/webauthncbor"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+// syncedPasskey is a passkey as password managers keep them. Its signature
+// counter stays at zero, which Chromium's virtual authenticator cannot play.
+type syncedPasskey struct {
+	*testing.T
+	key    ed25519.PrivateKey
+	userID string
+	origin string
+}
+
+var (
+	optionsChallenge = regexp.MustCompile(`"challenge":"([\w-]+)"`)
+	voucherField     = regexp.MustCompile(`name="challenge" value="([\w-]+)"`)
+	b64              = base64.RawURLEncoding.EncodeToString
+)
+
+// The flags: user present and verified, backed up, and with a credential attached.
+const verifiedAndSynced, withCredential = 0x1d, 0x40
+
+func (p syncedPasskey) id() []byte { return p.key[32:48] }
+
+func (p syncedPasskey) authenticatorData(flags byte) []byte {
+	rp := sha256.Sum256([]byte("id.example.com"))
+	return append(rp[:], flags, 0, 0, 0, 0)
+}
+
+// answer posts to a page's ceremony. response makes the response's own members
+// from the client data.
+func (p syncedPasskey) answer(b *testenv.Browser, page *testenv.Page, kind string, response func(clientData []byte) string) func() *testenv.Page {
+	challenge := optionsChallenge.FindStringSubmatch(html.UnescapeString(page.Body))[1]
+	clientData := fmt.Appendf(nil, `{"type":"webauthn.%s","challenge":%q,"origin":%q}`, kind, challenge, p.origin)
+	credential := fmt.Sprintf(`{"id":%q,"rawId":%[1]q,"type":"public-key","response":{"clientDataJSON":%q,%s}}`, b64(p.id()), b64(clientData), response(clientData))
+	return func() *testenv.Page {
+		return b.Post(issuer+page.URL.Path, form("challenge", voucherField.FindStringSubmatch(page.Body)[1], "credential", credential))
+	}
+}
+
+func (p syncedPasskey) enrol(b *testenv.Browser) *testenv.Page {
+	coseKey, err := webauthncbor.Marshal(struct {
+		Type      int    `cbor:"1,keyasint"`
+		Algorithm int    `cbor:"3,keyasint"`
+		Curve     int    `cbor:"-1,keyasint"`
+		X         []byte `cbor:"-2,keyasint"`
+	}{1, -8, 6, p.key[32:]})
+	testenv.Must(p, err)
+	attestation, err := webauthncbor.Marshal(struct {
+		Format    string   `cbor:"fmt"`
+		Statement struct{} `cbor:"attStmt"`
+		Data      []byte   `cbor:"authData"`
+	}{Format: "none", Data: slices.Concat(p.authenticatorData(verifiedAndSynced|withCredential), make([]byte, 16), []byte{0, 16}, p.id(), coseKey)})
+	testenv.Must(p, err)
+	return p.answer(b, b.Open(account+"/passkey"), "create", func([]byte) string { return fmt.Sprintf(`"attestationObject":%q`, b64(attestation)) })()
+}
+
+func (p syncedPasskey) assert(b *testenv.Browser, page *testenv.Page) func() *testenv.Page {
+	return p.answer(b, page, "get", func(clientData []byte) string {
+		data, digest := p.authenticatorData(verifiedAndSynced), sha256.Sum256(clientData)
+		return fmt.Sprintf(`"authenticatorData":%q,"signature":%q,"userHandle":%q`,
+			b64(data), b64(ed25519.Sign(p.key, slices.Concat(data, digest[:]))), b64([]byte(p.userID)))
+	})
+}
+
+func newPasskey(t *testing.T, userID string) syncedPasskey {
+	_, key, err := ed25519.GenerateKey(nil)
+	testenv.Must(t, err)
+	return syncedPasskey{t, key, userID, issuer}
+}
+
+func TestSyncedPasskeysAnswerWorksOnceHereAndForItsOwnUser(t *testing.T) {
+	w := newWorld(t, setup{})
+	adas, bobs := newPasskey(t, w.addUser(ada)), newPasskey(t, w.addUser(bob))
+	for email, passkey := range map[string]syncedPasskey{ada: adas, bob: bobs} {
+		b, _ := w.signIn(email)
+		passkey.enrol(b).Want(t, 200, "recovery codes")
+	}
+	alone := func(p syncedPasskey) func() *testenv.Page {
+		b := w.browser()
+		return p.assert(b, b.Open(issuer+"/login"))
+	}
+	for range 2 {
+		send := alone(adas)
+		send().Want(t, 200, "Signed in as "+ada)
+		send().Want(t, 400, "already done")
+	}
+	phished, posing := adas, bobs
+	phished.origin, posing.userID = "https://evil.id.example.com", adas.userID
+	alone(phished)().Want(t, 401)
+	alone(posing)().Want(t, 401)
+
+	b, page := w.challenged()
+	bobs.assert(b, page)().Want(t, 401)
+	posing.assert(b, page)().Want(t, 401)
+	adas.assert(b, page)().Want(t, 200, "Signed in as "+ada)
+}
+
+func TestPasskeyCountsAsAWayToSignIn(t *testing.T) {
+	w, _ := socialWorld(t, setup{})
+	b := w.browser()
+	newPasskey(t, userID.FindString(through(b, "Google").Body)).enrol(b)
+	b.Open(account).Press("Unlink Google").Want(t, 200, "is unlinked").Press("Remove Passkey").Want(t, 400, "last way to sign in")
+}
