@@ -1,0 +1,9 @@
+package directory
+
+import (
+	"testing"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+func TestMain(m *testing.M) { testenv.Main(m) }
