@@ -30,7 +30,7 @@ const (
 
 var spellings = func() map[string]meaning {
 	index := map[string]meaning{}
-	for m, words := range map[meaning]string{
+	for m, words := range map[meaning]string{ //nolint:gosec // names of columns, not credentials
 		address:      "email emailaddress mail mailaddress primaryemail primaryemailaddress useremail workemail emailadresse courriel",
 		userName:     "username user login loginname userlogin userprincipalname",
 		fullName:     "name fullname displayname realname cn",
