@@ -34,12 +34,12 @@ func resetUserCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "reset-user --email ADDRESS [--keep-factors]",
 		Short: "Lets a locked-out user back in and prints the id",
-		Long: "Sets a new password, removes the user's second factors, enables the user and signs them out everywhere. " +
+		Long: "Sets a new password, removes the user's second factors and linked providers, enables the user and signs them out everywhere. " +
 			"The password is asked for on a terminal, and otherwise read from standard input.",
 		Args: cobra.NoArgs,
 	}
 	email := cmd.Flags().String("email", "", "the user's address")
-	keep := cmd.Flags().Bool("keep-factors", false, "leave the second factors and recovery codes as they are")
+	keep := cmd.Flags().Bool("keep-factors", false, "leave the second factors, recovery codes and linked providers as they are")
 	return withPassword(cmd, email, func(o idp.Operator, password string) (string, error) {
 		return o.ResetUser(cmd.Context(), *email, password, *keep)
 	})

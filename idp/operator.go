@@ -28,7 +28,8 @@ func (o Operator) AddUser(ctx context.Context, email, name, password string, own
 }
 
 // ResetUser gives a locked-out user a new password, ends all their sessions
-// and, unless told to keep them, removes their factors. It returns the id.
+// and, unless told to keep them, removes their factors and linked providers. It
+// returns the id.
 func (o Operator) ResetUser(ctx context.Context, email, password string, keepFactors bool) (string, error) {
 	return o.p.accounts.Rescue(ctx, email, password, keepFactors)
 }

@@ -97,10 +97,14 @@ func TestChangesNeedARecentSignIn(t *testing.T) {
 func TestPasswordChangeKeepsOnlyThisBrowser(t *testing.T) {
 	w, b, _ := signedIn(t, setup{})
 	laptop, _ := w.signIn(ada)
+	thief := w.browser()
+	thief.SetCookie(issuer, "__Host-huudis_login", b.Cookie(issuer, "__Host-huudis_login"))
+	thief.Open(wiki).Want(t, 200, "upstream")
 	link := w.resetLink(1)
 	b.Open(account+"/email").Submit("email", moved)
 	b.Open(account+"/password").Submit("password", otherPassword).Want(t, 200, "password is changed")
-	b.Fetch(wiki).Want(t, 200)
+	b.Open(wiki).Want(t, 200, "upstream")
+	thief.Open(wiki).Want(t, 200, "Password")
 	laptop.Open(wiki).Want(t, 200, "Password")
 	b.Open(link).Want(t, 400, "expired")
 	b.Open(w.outbox.Nth(t, moved, 1).Link()).Want(t, 400, "expired")
@@ -193,4 +197,29 @@ func TestDeletedAccountIsGoneAndItsAddressStartsAfresh(t *testing.T) {
 			t.Errorf("the owner option was honoured twice: %s", me)
 		}
 	})
+}
+
+func TestStrangerCannotUseUpTheResetsUnseen(t *testing.T) {
+	w := newWorld(t, setup{})
+	w.addUser(ada)
+	for range 6 {
+		w.browser().Post(issuer+"/verify-email", form("email", ada))
+	}
+	w.resetLink(1)
+}
+
+func TestImportedUserWithNoProofOrNoPasswordGetsInByMail(t *testing.T) {
+	w := newWorld(t, setup{})
+	_, err := w.operator.ImportUsers(t.Context(), idp.Import{
+		File:   strings.NewReader("email,email_verified\n" + ada + ",false\n" + bob + ",true\n"),
+		BadRow: func(line int, cause error) { t.Errorf("line %d: %v", line, cause) }, Progress: func(int, int) {},
+	})
+	testenv.Must(t, err)
+	for email, page := range map[string]string{ada: "/verify-email", bob: "/forgot-password"} {
+		w.tryPassword(email, "").Want(t, 401)
+		b := w.browser()
+		b.Open(issuer+page).Submit("email", email)
+		b.Open(w.outbox.Nth(t, email, 1).Link()).Submit("password", testenv.Password).Want(t, 200, "Signed in as "+email)
+		w.signIn(email)
+	}
 }

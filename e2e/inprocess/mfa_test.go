@@ -117,11 +117,12 @@ func TestAnyFactorServesAndARecoveryCodeOnce(t *testing.T) {
 	b.Open(issuer+"/account").Press("Remove").Press("Remove").Want(t, 200, "None yet")
 	w.signIn(ada)
 	w.outbox.About(t, ada, "factor was removed", 2)
+	w.outbox.About(t, ada, "recovery codes", 1)
 }
 
 func TestCodeGuessesAreThrottledForTheAccount(t *testing.T) {
 	w, b, _ := signedIn(t, setup{})
-	app, _ := w.enrol(b)
+	app, saved := w.enrol(b)
 	for range 3 {
 		for range 2 { // a new browser, with the right password, starts no new count
 			_, page := w.challenged()
@@ -135,6 +136,14 @@ func TestCodeGuessesAreThrottledForTheAccount(t *testing.T) {
 	}
 	_, page := w.challenged()
 	page.Submit("code", app.next()).Want(t, 429, "30 wrong codes in a day")
+	page.Submit("code", recoveryCode.FindString(saved.Text())).Want(t, 200, "upstream")
+
+	_, err := w.operator.ResetUser(t.Context(), ada, testenv.Password, false)
+	testenv.Must(t, err)
+	b, _ = w.signIn(ada)
+	app, _ = w.enrol(b)
+	_, page = w.challenged()
+	page.Submit("code", app.next()).Want(t, 200, "upstream")
 }
 
 func TestSignInThatAwaitsItsFactorOpensNothing(t *testing.T) {
@@ -226,4 +235,29 @@ func TestOperatorRescuesALockedOutUser(t *testing.T) {
 	if _, err := w.operator.ResetUser(t.Context(), bob, testenv.Password, false); err == nil || !strings.Contains(err.Error(), "add-user") {
 		t.Errorf("an unknown address: %v", err)
 	}
+}
+
+func TestNothingCountsAsMFAOnceTheLastFactorIsGone(t *testing.T) {
+	w, b, _ := signedIn(t, setup{})
+	w.enrol(b)
+	w.configure(setup{wiki: gate.Options{Require: []gate.Requirement{{Kind: "mfa"}}}})
+	b.Open(wiki).Want(t, 200, "upstream")
+	b.Open(account).Press("Remove")
+	b.Open(wiki).Want(t, 200, "needs a second factor")
+}
+
+func TestSecondFactorPageRecoversAcrossTabs(t *testing.T) {
+	w, b, _ := signedIn(t, setup{})
+	app, _ := w.enrol(b)
+	other, first := w.challenged()
+	second := other.SignIn(wiki+"/second", ada)
+	first.Submit("code", app.next()).Want(t, 200, "upstream")
+	landed(t, second.Submit("code", app.at(0)), wiki+"/second")
+
+	// Ada's abandoned sign-in does not get in the way of Bob's step-up.
+	w.addUser(bob)
+	bobs, _ := w.signIn(bob)
+	bobs.SignIn(issuer+"/login?prompt=login", ada).Want(t, 200, "One more step")
+	w.configure(setup{wiki: gate.Options{Require: []gate.Requirement{{Kind: "mfa"}}}})
+	bobs.Open(wiki).Want(t, 200, "needs a second factor")
 }

@@ -198,3 +198,25 @@ func TestLastWayToSignInCannotBeRemoved(t *testing.T) {
 	b.Open(account).Click("Set a password").Submit("password", testenv.Password).Press("Unlink Google").Want(t, 200, "is unlinked")
 	through(w.browser(), "Google").Want(t, 200, "account here already")
 }
+
+func TestProvidersOwnOldSessionIsNoRecentSignIn(t *testing.T) {
+	w, outside := socialWorld(t, setup{})
+	person := adaThere
+	person.SignedInAt = time.Now().Add(-time.Hour)
+	outside.Set(standin.Scene{Person: person})
+	b := w.browser()
+	through(b, "Corp").Want(t, 200, "upstream")
+	again := b.Open(account+"/password").Want(t, 200, "Confirm that it is you")
+	if got := again.Click("with Facebook").URL.Query().Get("auth_type"); got != "reauthenticate" {
+		t.Errorf("Facebook was sent auth_type=%q", got)
+	}
+	again.Click("with Corp").Press("Allow").Want(t, 200, "New password")
+}
+
+func TestRescueUnlinksProviders(t *testing.T) {
+	w, _ := socialWorld(t, setup{})
+	through(w.browser(), "Google")
+	_, err := w.operator.ResetUser(t.Context(), ada, testenv.Password, false)
+	testenv.Must(t, err)
+	through(w.browser(), "Google").Want(t, 200, "account here already")
+}

@@ -163,4 +163,3 @@ func (c *Chromium) See(texts ...string) {
 		c.await(text, func() bool { return strings.Contains(c.Text(), text) })
 	}
 }
-

@@ -14,8 +14,8 @@ var errLastMethod = &directory.FieldError{
 	Err: errors.New("that is your last way to sign in. Set a password, add a passkey or link another provider first"),
 }
 
-// RemoveFactor removes one of the user's factors, and with the last of them the
-// recovery codes.
+// RemoveFactor removes one of the user's factors. With the last of them go the
+// recovery codes, and all that counted as having passed one.
 func (s *Service) RemoveFactor(ctx context.Context, who signin.Recent, id string) error {
 	return who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
 		factors, err := tx.Factors(ctx, user.ID)
@@ -30,7 +30,8 @@ func (s *Service) RemoveFactor(ctx context.Context, who signin.Recent, id string
 			err = s.requireMethod(ctx, tx, user)
 		}
 		if err == nil && len(factors) == 1 {
-			err = tx.SetRecoveryCodes(ctx, user.ID, nil)
+			err = errors.Join(tx.SetRecoveryCodes(ctx, user.ID, nil), tx.LowerLogins(ctx, user.ID),
+				s.SignOut.SessionsIn(ctx, tx, store.Selection{UserID: user.ID, OnlyMFA: true}, store.ReasonNoFactor, who.Peer()))
 		}
 		if err != nil {
 			return err

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/directory"
-	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/password"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
@@ -16,8 +15,6 @@ import (
 	"github.com/huudis/huudis/internal/emailaddr"
 )
 
-const resetTTL = time.Hour
-
 func (s *Service) hash(ctx context.Context, typed string, email emailaddr.Address) (string, error) {
 	if err := password.Check(typed, string(email)); err != nil {
 		return "", &directory.FieldError{Field: "password", Err: err}
@@ -25,8 +22,9 @@ func (s *Service) hash(ctx context.Context, typed string, email emailaddr.Addres
 	return s.Passwords.Hash(ctx, typed)
 }
 
-// setPassword also voids the user's links, and ends every login and session
-// but those of the one login to keep. Hold the user's lock.
+// setPassword also voids the user's links, and ends every session and every
+// login but the one to keep. That one's sessions end too: one of them may have
+// been made with a copy of its cookie. Hold the user's lock.
 func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.User, hash, keepLogin string, event store.Event) error {
 	user.PasswordHash = hash
 	if err := tx.SetCredentials(ctx, user); err != nil {
@@ -41,15 +39,19 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.Use
 	return s.Mailer.Notice(ctx, tx, user.Email, "Your password was changed")
 }
 
-// ChangePassword sets a password, and signs the user out everywhere else.
-func (s *Service) ChangePassword(ctx context.Context, who signin.Recent, typed string) error {
-	hash, err := s.hash(ctx, typed, who.Login().User.Email)
+// ChangePassword sets a password, and signs the user out everywhere else. The
+// claim that it returns gives this browser's login a new secret.
+func (s *Service) ChangePassword(ctx context.Context, who signin.Recent, typed string) (signin.Claim, error) {
+	login := who.Login()
+	hash, err := s.hash(ctx, typed, login.User.Email)
 	if err != nil {
-		return err
+		return signin.Claim{}, err
 	}
-	return who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
-		return s.setPassword(ctx, tx, &user, hash, who.Login().ID, who.Event(store.PasswordChanged, store.Metadata{}))
+	err = who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
+		login.User = user
+		return s.setPassword(ctx, tx, &login.User, hash, login.ID, who.Event(store.PasswordChanged, store.Metadata{}))
 	})
+	return signin.StepUp(login), err
 }
 
 // RequestReset mails a link if the address has a user, and does not say whether
@@ -59,7 +61,7 @@ func (s *Service) RequestReset(ctx context.Context, rawEmail string, v directory
 	if err != nil {
 		return &directory.FieldError{Field: "email", Err: err}
 	}
-	if err := s.Limiter.Take(ctx, throttle.Mails(email), throttle.MailsFrom(v.Peer.IP)); err != nil {
+	if err := s.Limiter.Take(ctx, throttle.Resets(email), throttle.MailsFrom(v.Peer.IP)); err != nil {
 		return err
 	}
 	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
@@ -76,13 +78,7 @@ func (s *Service) RequestReset(ctx context.Context, rawEmail string, v directory
 		if err := tx.Audit(ctx, event); err != nil {
 			return err
 		}
-		return s.Mailer.SendLink(ctx, tx, store.Link{Purpose: store.LinkReset, UserID: user.ID, ReturnTo: v.ReturnTo}, resetTTL, mail.Message{
-			To:      email,
-			Subject: "Reset your password for " + s.Mailer.Brand,
-			Intro:   "Open this link to choose a new password for " + s.Mailer.Brand + ".",
-			Action:  "Choose a new password",
-			Outro:   "The link works once, within 60 minutes. If you did not ask for it, ignore this message: your password stays as it is.",
-		})
+		return s.Directory.SendReset(ctx, tx, user, v.ReturnTo)
 	})
 }
 
@@ -119,7 +115,7 @@ func (s *Service) Reset(ctx context.Context, link store.Link, typed string, peer
 
 // Rescue is the operator's way back in for a user. It sets a password, enables
 // the user, ends all their logins and sessions and, unless told to keep them,
-// removes their factors.
+// removes their factors and linked providers, which an intruder may have added.
 func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactors bool) (string, error) {
 	email, err := emailaddr.Parse(rawEmail)
 	if err != nil {
@@ -138,7 +134,7 @@ func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactor
 			return err
 		}
 		if !keepFactors {
-			if err := errors.Join(tx.DropFactor(ctx, user.ID, ""), tx.SetRecoveryCodes(ctx, user.ID, nil)); err != nil {
+			if err := errors.Join(tx.DropFactor(ctx, user.ID, ""), tx.SetRecoveryCodes(ctx, user.ID, nil), tx.DropIdentity(ctx, user.ID, "")); err != nil {
 				return err
 			}
 		}

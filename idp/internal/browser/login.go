@@ -35,14 +35,13 @@ func (v *Visit) useGuest(suits func(*store.Login) bool) error {
 	return err
 }
 
-// Facing sets Login to the later of the logins that count for a client.
+// Facing sets Login to the guest login if that is of the client's workspace. It
+// is then the later of the two, since a real sign-in removes its cookie.
 func (v *Visit) Facing(c *client.Client) error {
 	if c.FirstParty {
 		return nil
 	}
-	return v.useGuest(func(guest *store.Login) bool {
-		return guest.WorkspaceID == c.WorkspaceID && (v.Login == nil || guest.AuthTime.After(v.Login.AuthTime))
-	})
+	return v.useGuest(func(guest *store.Login) bool { return guest.WorkspaceID == c.WorkspaceID })
 }
 
 // AdmitGuest sets Login to the guest login if that has the id, or if there is
@@ -70,8 +69,10 @@ func (v *Visit) Establish(claim signin.Claim) (bool, error) {
 	case outcome.Pending != "":
 		v.SetCookie(contract.PendingCookie, outcome.Pending, signin.PendingTTL)
 		return false, nil
-	case len(v.Cookies(contract.PendingCookie)) > 0:
-		v.SetCookie(contract.PendingCookie, "", 0)
+	}
+	v.drop(contract.PendingCookie)
+	if claim.WorkspaceID == "" {
+		v.drop(contract.GuestCookie)
 	}
 	v.held.secret = outcome.LoginSecret
 	v.KeepLogin()
@@ -91,6 +92,18 @@ func (v *Visit) Begin(claim signin.Claim, returnTo string) error {
 	return nil
 }
 
+// StepUp sends the browser to add a second factor to its login.
+func (v *Visit) StepUp(returnTo string) {
+	v.drop(contract.PendingCookie) // or someone's abandoned sign-in would be asked for instead
+	v.Redirect(WithQuery("/mfa", "return_to", returnTo))
+}
+
+func (v *Visit) drop(cookie string) {
+	if len(v.Cookies(cookie)) > 0 {
+		v.SetCookie(cookie, "", 0)
+	}
+}
+
 // End ends the visit's login, if it has one, and the sessions made from it.
 func (v *Visit) End() error {
 	if v.Login == nil {
@@ -99,8 +112,14 @@ func (v *Visit) End() error {
 	if err := v.site.SignIn.SignOut.Login(v.R.Context(), *v.Login, store.ReasonSignOut, v.Peer); err != nil {
 		return err
 	}
-	v.SetCookie(v.held.cookie, "", 0)
+	v.Forget()
 	return nil
+}
+
+// Forget removes the cookies of a login that has ended.
+func (v *Visit) Forget() {
+	v.SetCookie(v.held.cookie, "", 0)
+	v.drop(contract.PendingCookie)
 }
 
 // SaySignedOut shows the page that follows End.

@@ -14,6 +14,7 @@ import (
 
 const (
 	verificationTTL = 24 * time.Hour
+	resetTTL        = time.Hour
 	// SignUpTTL outlasts the link, so that an expired one can be sent again.
 	SignUpTTL = 7 * 24 * time.Hour
 )
@@ -102,7 +103,11 @@ func (d *Directory) Resend(ctx context.Context, rawEmail string, v Visitor) erro
 		if err != nil {
 			return err
 		}
-		if len(attempts) == 0 && !isInvited {
+		user, err := tx.UserByEmail(ctx, email)
+		if _, err := store.Found(err); err != nil {
+			return err
+		}
+		if len(attempts) == 0 && !isInvited && !awaitsProof(user) {
 			return auditSignUp(ctx, tx, email, v, store.Denied)
 		}
 		return d.answerSignUp(ctx, tx, email, v)
@@ -110,7 +115,7 @@ func (d *Directory) Resend(ctx context.Context, rawEmail string, v Visitor) erro
 }
 
 func (d *Directory) answerSignUp(ctx context.Context, tx *store.Tx, email emailaddr.Address, v Visitor) error {
-	_, err := tx.UserByEmail(ctx, email)
+	user, err := tx.UserByEmail(ctx, email)
 	taken, err := store.Found(err)
 	if err != nil {
 		return err
@@ -121,6 +126,8 @@ func (d *Directory) answerSignUp(ctx context.Context, tx *store.Tx, email emaila
 	}
 	outcome := store.Denied
 	switch {
+	case awaitsProof(user):
+		outcome, err = store.Success, d.SendReset(ctx, tx, user, v.ReturnTo)
 	case taken:
 		err = d.SayTaken(ctx, tx, email)
 	case admitted:
@@ -154,5 +161,22 @@ func (d *Directory) SayTaken(ctx context.Context, tx *store.Tx, email emailaddr.
 		Action: "Sign in",
 		Link:   d.Mailer.Issuer + "/login",
 		Outro:  "Nothing has changed. If it was not you, ignore this message.",
+	})
+}
+
+// awaitsProof is true of a user who was imported as not verified. The link that
+// proves their address also replaces the password, which may be a squatter's.
+func awaitsProof(user store.User) bool {
+	return user.Email != "" && !user.EmailVerified && user.DisabledAt.IsZero()
+}
+
+// SendReset mails a user a link that sets their password.
+func (d *Directory) SendReset(ctx context.Context, tx *store.Tx, user store.User, returnTo string) error {
+	return d.Mailer.SendLink(ctx, tx, store.Link{Purpose: store.LinkReset, UserID: user.ID, ReturnTo: returnTo}, resetTTL, mail.Message{
+		To:      user.Email,
+		Subject: "Reset your password for " + d.Mailer.Brand,
+		Intro:   "Open this link to choose a new password for " + d.Mailer.Brand + ".",
+		Action:  "Choose a new password",
+		Outro:   "The link works once, within 60 minutes. If you did not ask for it, ignore this message: your password stays as it is.",
 	})
 }

@@ -95,17 +95,22 @@ func newFactorID() string { return ident.New(ident.Factor) }
 // CheckCode takes a TOTP code of any of the user's apps, or a recovery code,
 // and spends it. Guesses are counted for the user, wherever they come from.
 func (s *Service) CheckCode(ctx context.Context, c signin.Claim, typed string, peer contract.Peer) (signin.Claim, error) {
-	limits := throttle.Codes(c.UserID)
+	factors, err := s.Store.Factors(ctx, c.UserID)
+	if err != nil || len(factors) == 0 {
+		return c, cmp.Or(err, ErrCode)
+	}
+	code, method, limits := normalise(typed), string(store.TOTP), throttle.Codes(factors[0].ID)
+	if len(code) == recoveryLength {
+		method, limits = byRecoveryCode, throttle.RecoveryCodes(factors[0].ID)
+	}
 	if err := s.Limiter.Take(ctx, limits...); err != nil {
 		return c, err
 	}
-	code, method := normalise(typed), string(store.TOTP)
-	err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		if len(code) == recoveryLength {
-			method = byRecoveryCode
+	err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if method == byRecoveryCode {
 			return tx.SpendRecoveryCode(ctx, c.UserID, recoveryHash(c.UserID, code))
 		}
-		return s.spendTOTP(ctx, tx, c.UserID, code)
+		return s.spendTOTP(ctx, tx, factors, code)
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		return c, s.SignIn.Failed(ctx, ErrCode, store.Metadata{UserID: c.UserID, Method: method}, peer)

@@ -52,7 +52,10 @@ func (s *Service) RenewRecoveryCodes(ctx context.Context, who signin.Recent) (co
 		if codes, err = newRecoveryCodes(ctx, tx, user.ID); err != nil {
 			return err
 		}
-		return tx.Audit(ctx, who.Event(store.RecoveryCodesRenewed, store.Metadata{}))
+		if err := tx.Audit(ctx, who.Event(store.RecoveryCodesRenewed, store.Metadata{})); err != nil {
+			return err
+		}
+		return s.Mailer.Notice(ctx, tx, user.Email, "New recovery codes were made for your account")
 	})
 	return codes, err
 }

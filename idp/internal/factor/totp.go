@@ -82,11 +82,7 @@ func stepOf(seed []byte, code string, now time.Time) (int64, bool) {
 }
 
 // spendTOTP returns store.ErrNotFound unless the code is a new one of some app.
-func (s *Service) spendTOTP(ctx context.Context, tx *store.Tx, userID, code string) error {
-	factors, err := tx.Factors(ctx, userID)
-	if err != nil {
-		return err
-	}
+func (s *Service) spendTOTP(ctx context.Context, tx *store.Tx, factors []store.Factor, code string) error {
 	unreadable := store.ErrNotFound
 	for _, f := range factors {
 		if f.Kind != store.TOTP {

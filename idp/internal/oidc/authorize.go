@@ -100,7 +100,7 @@ func (e *Endpoints) decide(v *browser.Visit, r *request) error {
 		if r.prompts(promptNone) || v.Login.WorkspaceID != "" { // a guest has no account page to enrol on
 			return grant.ErrMFARequired
 		}
-		v.Redirect(browser.WithQuery("/mfa", "return_to", r.afterSignIn()))
+		v.StepUp(r.afterSignIn())
 		return nil
 	}
 	needed, err := e.Grants.NeedsConsent(v.R.Context(), v.Login.User.ID, r.Client, r.Scope)

@@ -48,6 +48,9 @@ type Claim struct {
 	// Epoch is the user's at the time of the proof.
 	Epoch int64       `json:"epoch"`
 	AMR   store.Words `json:"amr"`
+	// AuthTime is set if the proof is older than the claim, as when an outside
+	// provider did not ask again.
+	AuthTime time.Time `json:"at,omitzero"`
 	// MFA is never carried by a browser.
 	MFA bool `json:"-"`
 	// WorkspaceID is set if a workspace's own provider gave the proof.
@@ -66,7 +69,7 @@ func FirstStep(user store.User, method string) Claim {
 
 // StepUp is the claim that a login already stands for.
 func StepUp(login store.Login) Claim {
-	return Claim{UserID: login.User.ID, Epoch: login.User.Epoch, AMR: login.AMR, raises: &login}
+	return Claim{UserID: login.User.ID, Epoch: login.User.Epoch, AMR: login.AMR, MFA: login.MFA, raises: &login}
 }
 
 // WithFactor is the claim after a second factor has been checked.
@@ -135,6 +138,9 @@ func (s *Service) Begin(ctx context.Context, c Claim, earlier *store.Login, peer
 func (s *Service) saveLogin(ctx context.Context, tx *store.Tx, c Claim, login store.Login, earlier *store.Login, secret string) error {
 	login.ID, login.WorkspaceID = ident.New(ident.Login), c.WorkspaceID
 	login.Proof = store.Proof{AMR: c.AMR, MFA: c.MFA, AuthTime: tx.Now()}
+	if !c.AuthTime.IsZero() && c.AuthTime.Before(login.AuthTime) {
+		login.AuthTime = c.AuthTime
+	}
 	if earlier != nil && earlier.User.ID == c.UserID {
 		login.ID = earlier.ID
 	}

@@ -74,13 +74,13 @@ func (s *Service) Everywhere(ctx context.Context, userID string, peer contract.P
 	})
 }
 
-// OthersIn is Everywhere, but for one login and its sessions if one is named,
-// inside a transaction that holds the user's lock.
+// OthersIn is Everywhere, but for one login if one is named, inside
+// a transaction that holds the user's lock.
 func (s *Service) OthersIn(ctx context.Context, tx *store.Tx, userID, keepLoginID string, why store.Reason, peer contract.Peer) error {
 	if err := tx.DropLogins(ctx, userID, keepLoginID); err != nil {
 		return err
 	}
-	return s.signedOut(ctx, tx, store.Selection{UserID: userID, SpareLoginID: keepLoginID}, why, peer)
+	return s.signedOut(ctx, tx, store.Selection{UserID: userID}, why, peer)
 }
 
 // Caller ends the session of a verified token or, for a first-party client,

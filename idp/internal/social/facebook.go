@@ -40,7 +40,10 @@ func (f *facebook) config(callback string) *oauth2.Config {
 	}
 }
 
-func (f *facebook) authorizeURL(_ context.Context, callback, state string, _ attempt) (string, error) {
+func (f *facebook) authorizeURL(_ context.Context, callback, state string, a attempt) (string, error) {
+	if a.Afresh {
+		return f.config(callback).AuthCodeURL(state, oauth2.SetAuthURLParam("auth_type", "reauthenticate")), nil
+	}
 	return f.config(callback).AuthCodeURL(state), nil
 }
 

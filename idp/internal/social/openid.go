@@ -109,8 +109,13 @@ func (o *openID) authorizeURL(ctx context.Context, callback, state string, a att
 		return "", err
 	}
 	options := []oauth2.AuthCodeOption{oidc.Nonce(a.Nonce), oauth2.S256ChallengeOption(a.Verifier)}
-	if o.Kind == Google {
+	switch {
+	case o.Kind == Google: // it has no prompt=login
 		options = append(options, oauth2.SetAuthURLParam("prompt", "select_account"))
+	case a.Afresh:
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+	default: // any max_age obliges the provider to send auth_time
+		options = append(options, oauth2.SetAuthURLParam("max_age", "31536000"))
 	}
 	if len(o.Domains) == 1 {
 		options = append(options, oauth2.SetAuthURLParam("hd", o.Domains[0])) // only a hint: the claim decides
@@ -129,6 +134,7 @@ func (t *truth) UnmarshalJSON(text []byte) error {
 type idClaims struct {
 	Subject       string  `json:"sub"`
 	NotBefore     float64 `json:"nbf"`
+	AuthTime      float64 `json:"auth_time"`
 	Party         string  `json:"azp"`
 	Email         string  `json:"email"`
 	EmailVerified truth   `json:"email_verified"`
@@ -163,7 +169,11 @@ func (o *openID) identify(ctx context.Context, callback string, answer url.Value
 			return person{}, fmt.Errorf("%w: userinfo is of another subject than the ID token", errRefused)
 		}
 	}
-	return claims.person(), nil
+	who := claims.person()
+	if o.Kind == OIDC && claims.AuthTime > 0 {
+		who.authTime = time.Unix(int64(claims.AuthTime), 0)
+	}
+	return who, nil
 }
 
 // redeem exchanges the code and checks the ID token (OIDC Core section 3.1.3.7).

@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
@@ -65,12 +66,16 @@ type Provider struct {
 type attempt struct {
 	Nonce    string `json:"n"`
 	Verifier string `json:"v"`
+	// Afresh asks the provider not to answer from its own session.
+	Afresh bool `json:"-"`
 }
 
 // person is whom a provider vouches for.
 type person struct {
 	subject, email, name string
 	emailVerified        bool
+	// authTime is zero if the provider does not say.
+	authTime time.Time
 }
 
 type protocol interface {

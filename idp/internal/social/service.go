@@ -71,9 +71,10 @@ type Stranger struct {
 func (s *Service) Callback(p *Provider) string { return s.Issuer + "/social/" + p.ID + "/callback" }
 
 // Start returns where to send the browser. The linker is the id of a user who
-// wants to link the provider and not sign in, or empty.
-func (s *Service) Start(ctx context.Context, p *Provider, v directory.Visitor, linker string) (string, error) {
-	a := attempt{Nonce: ident.Secret(""), Verifier: ident.Secret("")}
+// wants to link the provider and not sign in, or empty. afresh is for a user
+// who has been asked to sign in again.
+func (s *Service) Start(ctx context.Context, p *Provider, v directory.Visitor, linker string, afresh bool) (string, error) {
+	a := attempt{Nonce: ident.Secret(""), Verifier: ident.Secret(""), Afresh: afresh}
 	state, err := started.Issue(s.Vouchers, v.Browser, start{a, p.ID, v.ReturnTo, linker})
 	if err != nil {
 		return "", err
@@ -156,7 +157,7 @@ func (s *Service) place(ctx context.Context, p *Provider, who person, v director
 	}
 	if err == nil {
 		claim := signin.FirstStep(user, string(p.Kind))
-		claim.WorkspaceID, result.Claim = p.WorkspaceID, &claim
+		claim.WorkspaceID, claim.AuthTime, result.Claim = p.WorkspaceID, who.authTime, &claim
 	}
 	return err
 }

@@ -81,3 +81,8 @@ func (tx *Tx) DropLogin(ctx context.Context, id string) error {
 func (tx *Tx) DropLogins(ctx context.Context, userID, keepID string) error {
 	return tx.exec(ctx, `DELETE FROM logins WHERE user_id = $1 AND id <> $2`, userID, keepID)
 }
+
+// LowerLogins makes a user's logins count as having passed no second factor.
+func (tx *Tx) LowerLogins(ctx context.Context, userID string) error {
+	return tx.exec(ctx, `UPDATE logins SET mfa = FALSE WHERE user_id = $1`, userID)
+}

@@ -18,6 +18,7 @@ const (
 	ReasonClient      Reason = "revoked_by_client"
 	ReasonConsent     Reason = "consent_withdrawn"
 	ReasonPassword    Reason = "password_changed"
+	ReasonNoFactor    Reason = "last_factor_removed"
 	ReasonEmail       Reason = "email_changed"
 	ReasonUserDeleted Reason = "user_deleted"
 	ReasonTokenReuse  Reason = "refresh_token_reuse"
@@ -96,8 +97,8 @@ type Selection struct {
 	ClientID  string
 	// LoginID matches the sessions made from a login, device ones aside.
 	LoginID string
-	// SpareLoginID leaves out the sessions that LoginID would match.
-	SpareLoginID string
+	// OnlyMFA matches those that passed a second factor.
+	OnlyMFA bool
 }
 
 // RevokeSessions revokes the live sessions selected, announces each to every
@@ -107,8 +108,8 @@ func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]
 		UPDATE sessions SET revoked_at = $1, revoked_reason = $2, sealed_successor = NULL
 		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $1)
 			AND ($4 = '' OR id = $4) AND ($5 = '' OR client_id = $5) AND ($6 = '' OR (login_id = $6 AND NOT device))
-			AND (login_id <> $7 OR device)
-		RETURNING `+sessionColumns, tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.SpareLoginID)
+			AND (mfa OR NOT $7)
+		RETURNING `+sessionColumns, tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.OnlyMFA)
 	for _, s := range revoked {
 		tx.announce(contract.SessionRevoked, s.ID, s.AccessExpiresAt)
 	}

@@ -31,13 +31,20 @@ func SignIns(email emailaddr.Address, epoch int64) Limit {
 	return Limit{"sign-in", fmt.Sprint(email, " ", epoch), 10, quarter, "failed sign-ins in 15 minutes for this email address"}
 }
 
-// Codes limits a user's wrong second-factor codes. Six digits need the daily
-// limit too: the first alone would allow 960 guesses a day.
-func Codes(userID string) []Limit {
+// Codes limits a user's wrong TOTP codes. Six digits need the daily limit too:
+// the first alone would allow 960 guesses a day. The count is of the user's
+// oldest factor, so that the operator's rescue lifts it and a reset does not.
+func Codes(factorID string) []Limit {
 	return []Limit{
-		{"code", userID, 10, quarter, "wrong codes in 15 minutes"},
-		{"code-daily", userID, 30, 24 * time.Hour, "wrong codes in a day"},
+		{"code", factorID, 10, quarter, "wrong codes in 15 minutes"},
+		{"code-daily", factorID, 30, 24 * time.Hour, "wrong codes in a day"},
 	}
+}
+
+// RecoveryCodes are counted apart, so that one still works while a stranger
+// who has the password keeps the app's codes locked.
+func RecoveryCodes(factorID string) []Limit {
+	return []Limit{{"recovery-code", factorID, 10, quarter, "wrong codes in 15 minutes"}}
 }
 
 // SignInsFrom limits failed sign-ins from a network.
@@ -48,6 +55,14 @@ func SignInsFrom(ip string) Limit {
 // Mails limits the mail that strangers can have sent to an address.
 func Mails(email emailaddr.Address) Limit {
 	return Limit{"mail", string(email), 5, time.Hour, "messages an hour for this email address"}
+}
+
+// Resets are counted apart, so that whoever uses them up has sent the user
+// links that work.
+func Resets(email emailaddr.Address) Limit {
+	limit := Mails(email)
+	limit.name = "reset"
+	return limit
 }
 
 // MailsFrom limits the mail that one network can have sent.

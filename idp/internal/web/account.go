@@ -11,7 +11,6 @@ import (
 	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
-	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/page"
 )
@@ -149,7 +148,7 @@ func (p *Pages) signOut(v *browser.Visit) error {
 	if err := p.SignOut.Everywhere(v.R.Context(), v.Login.User.ID, v.Peer); err != nil {
 		return err
 	}
-	v.SetCookie(contract.LoginCookie, "", 0)
+	v.Forget()
 	v.Say(http.StatusOK, page.Message{
 		Title: "You are signed out", Text: "You are signed out of all products, on every device.", Link: "/login", LinkText: "Sign in again",
 	})
@@ -164,7 +163,7 @@ func (p *Pages) deleteAccount(v *browser.Visit, who signin.Recent) error {
 			err = p.Accounts.Delete(v.R.Context(), who)
 		}
 		if err == nil {
-			v.SetCookie(contract.LoginCookie, "", 0)
+			v.Forget()
 			v.Say(http.StatusOK, page.Message{Title: "Your account is deleted", Text: "You are signed out of all products."})
 		}
 		if !f.note(v, err) {

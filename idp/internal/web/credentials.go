@@ -62,7 +62,11 @@ func (p *Pages) resetPassword(v *browser.Visit) error {
 func (p *Pages) changePassword(v *browser.Visit, who signin.Recent) error {
 	f := form{Email: string(v.Login.User.Email), status: http.StatusOK}
 	if posted(v) {
-		if err := p.Accounts.ChangePassword(v.R.Context(), who, v.Params.Get("password")); !f.note(v, err) {
+		claim, err := p.Accounts.ChangePassword(v.R.Context(), who, v.Params.Get("password"))
+		if err == nil {
+			_, err = v.Establish(claim)
+		}
+		if !f.note(v, err) {
 			return p.afterChange(v, "password", err)
 		}
 	}

@@ -35,7 +35,7 @@ func (p *Pages) device(v *browser.Visit) error {
 	}
 	request, err := p.Grants.FindDevice(v.R.Context(), *v.Login, view.UserCode, v.Peer)
 	if err == nil && request.Client.RequireMFA && !v.Login.MFA {
-		v.Redirect(browser.WithQuery("/mfa", "return_to", here(v)))
+		v.StepUp(here(v))
 		return nil
 	}
 	decision := v.Params.Get("decision")

@@ -33,6 +33,9 @@ func (p *Pages) secondFactor(v *browser.Visit) error {
 		f.Problem = errStartOver.Error()
 		return p.showLogin(v, f, "")
 	}
+	if claim.MFA { // another tab has done it
+		return p.carryOn(v)
+	}
 	factors, err := p.Factors.Store.Factors(v.R.Context(), claim.UserID)
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
 )
 
 type strangerView struct {
@@ -38,7 +39,7 @@ func (p *Pages) startProvider(v *browser.Visit) error {
 	if provider == nil || err != nil {
 		return err
 	}
-	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), "")
+	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), "", v.Login != nil || len(v.Cookies(contract.GuestCookie)) > 0)
 	if f := typed(v); f.note(v, err) {
 		return p.showLogin(v, f, "")
 	} else if err == nil {
@@ -52,7 +53,7 @@ func (p *Pages) link(v *browser.Visit, who signin.Recent) error {
 	if provider == nil {
 		return toAccount(v)
 	}
-	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), who.Login().User.ID)
+	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), who.Login().User.ID, false)
 	if err != nil {
 		return p.afterChange(v, "", err)
 	}

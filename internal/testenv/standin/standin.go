@@ -40,13 +40,16 @@ type Person struct {
 	Unverified                  bool
 	// Domain is a Google Workspace's.
 	Domain string
+	// SignedInAt is when they last typed anything there; zero is just now.
+	SignedInAt time.Time
 }
 
 // Claims is an ID token's payload.
 type Claims struct {
 	jwt.RegisteredClaims
-	Nonce string `json:"nonce,omitempty"`
-	Email string `json:"email,omitempty"`
+	AuthTime int64  `json:"auth_time,omitempty"`
+	Nonce    string `json:"nonce,omitempty"`
+	Email    string `json:"email,omitempty"`
 	// EmailVerified is a boolean or a string, as the provider has it.
 	EmailVerified json.RawMessage `json:"email_verified,omitempty"`
 	Name          string          `json:"name,omitempty"`
@@ -220,6 +223,11 @@ func (s *Server) tokenEndpoint(pattern string, authentic func(*http.Request) boo
 func (s *Server) sign(c Claims, g grant) string {
 	c.Subject, c.Audience, c.Nonce = g.Subject, jwt.ClaimStrings{ClientID}, g.request.Get("nonce")
 	c.IssuedAt, c.ExpiresAt = jwt.NewNumericDate(time.Now()), jwt.NewNumericDate(time.Now().Add(10*time.Minute))
+	if g.request.Has("max_age") {
+		if c.AuthTime = time.Now().Unix(); !g.SignedInAt.IsZero() && g.request.Get("prompt") != "login" {
+			c.AuthTime = g.SignedInAt.Unix()
+		}
+	}
 	if s.scene.Tamper != nil {
 		s.scene.Tamper(&c)
 	}
