@@ -106,13 +106,18 @@ func TestFormPostWorksWithoutScripts(t *testing.T) {
 	tab := testenv.NewChromium(t)
 	serveApp(t, "go-public", http.HandlerFunc(crossSiteApp))
 	_, c := goClient(t, "go-public", testenv.Loopback)
-	_, err := chromedp.Call(tab.Context, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
-	testenv.Must(t, err)
+	scripts := func(on bool) {
+		_, err := chromedp.Call(tab.Context, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: !on})
+		testenv.Must(t, err)
+	}
+	scripts(false)
 	target, attempt := c.Start()
 	tab.Open(target + "&response_mode=form_post")
 	tab.SignIn(email)
 	tab.See("Returning to the app")
+	scripts(true) // axe-core needs them; the page has loaded, so its own does not run
 	tab.Review("form-post")
+	scripts(false)
 	tab.Click("button[type=submit]")
 	tab.See("The app got POST /callback", "code=auc_", "state="+attempt.State)
 }
