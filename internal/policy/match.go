@@ -1,0 +1,91 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// match reports whether text fits a pattern, in which * is any run of
+// characters and ? is one.
+func match(pattern, text string) bool { return glob(pattern, text, false) }
+
+// glob goes back only to the last star, so it takes at most the product of the
+// two lengths, however many stars there are. With textIsPattern, it reports
+// whether all that the text could match fits: only a star takes its stars.
+func glob(pattern, text string, textIsPattern bool) bool {
+	p, t, star, mark := 0, 0, -1, 0
+	for t < len(text) {
+		_, size := utf8.DecodeRuneInString(text[t:])
+		switch {
+		case p < len(pattern) && pattern[p] == '*':
+			p, star, mark = p+1, p+1, t
+		case p < len(pattern) && pattern[p] == '?' && (!textIsPattern || text[t] != '*'):
+			p, t = p+1, t+size
+		case strings.HasPrefix(pattern[p:], text[t:t+size]):
+			p, t = p+size, t+size
+		case star >= 0:
+			_, size = utf8.DecodeRuneInString(text[mark:])
+			mark += size
+			p, t = star, mark
+		default:
+			return false
+		}
+	}
+	return strings.Trim(pattern[p:], "*") == ""
+}
+
+// widest treats a negation as everything, which is the most that it could be.
+func (p patterns) widest() []string {
+	if p.not {
+		return []string{"*"}
+	}
+	return p.list
+}
+
+func (p patterns) covers(pattern string) bool {
+	return !p.not && slices.ContainsFunc(p.list, func(own string) bool { return glob(own, pattern, true) })
+}
+
+// mayOverlap compares what comes before the first wildcard.
+func (p patterns) mayOverlap(pattern string) bool {
+	stem := func(s string) string { return s[:strings.IndexAny(s+"*", "*?")] }
+	return slices.ContainsFunc(p.widest(), func(own string) bool {
+		a, b := stem(own), stem(pattern)
+		return a == b || a != own && strings.HasPrefix(b, a) || b != pattern && strings.HasPrefix(a, b)
+	})
+}
+
+// Uncovered returns an action that the wanted policies speak of and the held
+// ones do not allow in every case, or nothing. Where it cannot be sure, as with
+// conditions and negations, the action is not covered. A Deny counts among the
+// wanted too, since whoever may take one away may grant what it denied.
+func Uncovered(held, wanted []Policy) string {
+	var own []Statement
+	for _, p := range held {
+		own = append(own, p.Statements...)
+	}
+	for _, p := range wanted {
+		for _, s := range p.Statements {
+			for _, action := range s.actions.widest() {
+				if !allowedEverywhere(own, action, s.resources.widest()) {
+					return action
+				}
+			}
+		}
+	}
+	return ""
+}
+
+func allowedEverywhere(own []Statement, action string, resources []string) bool {
+	open := slices.Clone(resources)
+	for _, s := range own {
+		if s.effect == Deny && s.actions.mayOverlap(action) && slices.ContainsFunc(resources, s.resources.mayOverlap) {
+			return false
+		}
+		if s.effect == Allow && len(s.conditions) == 0 && s.actions.covers(action) {
+			open = slices.DeleteFunc(open, s.resources.covers)
+		}
+	}
+	return len(open) == 0
+}
