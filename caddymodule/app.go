@@ -81,6 +81,9 @@ type App struct {
 	// so how long a revocation could go unheard. Default: 5m.
 	MaxStale caddy.Duration `json:"max_stale,omitempty"`
 
+	// How long audit rows are kept, from 1h. Default: 365d.
+	AuditRetention caddy.Duration `json:"audit_retention,omitempty"`
+
 	// "off" lifts all throttling, and lets passwords be guessed at full speed.
 	// It is for load tests. Default: on.
 	RateLimits string `json:"rate_limits,omitempty"`
@@ -139,7 +142,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 func (a *App) addGate(g *Gate) error {
 	a.gates = append(a.gates, g)
 	a.config.Gates = append(a.config.Gates, idp.Gate{
-		Product: g.Product, RedirectURIs: g.options.RedirectURIs(), AccessTokenTTL: time.Duration(g.AccessTokenTTL),
+		Product: g.Product, RedirectURIs: g.options.RedirectURIs(), AccessTokenTTL: time.Duration(g.AccessTokenTTL), ServiceAccounts: g.ServiceAccounts,
 	})
 	return a.config.Validate()
 }

@@ -34,6 +34,7 @@ func init() {
 //		refresh_token_ttl <duration>
 //		refresh_grace     <duration>
 //		max_stale         <duration>
+//		audit_retention   <duration>
 //		rate_limits       on|off
 //		allow_egress      <ranges...>
 //		client            <id> { ... }
@@ -61,6 +62,7 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"refresh_token_ttl": duration(&a.RefreshTokenTTL, "30d"),
 		"refresh_grace":     duration(&a.RefreshGrace, "60s"),
 		"max_stale":         duration(&a.MaxStale, "5m"),
+		"audit_retention":   duration(&a.AuditRetention, "365d"),
 		"rate_limits":       one(&a.RateLimits, "off"),
 		"allow_egress":      many(&a.AllowEgress, "10.0.0.0/8"),
 		"provider":          a.parseProvider,
@@ -143,6 +145,7 @@ func parseIDP(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 //		origin           <origins...>
 //		public           <paths...>
 //		audience         <client ids...>
+//		service_accounts
 //		access_token_ttl <duration>
 //		require          anyone | member | mfa | email <addresses...> | domain <domains...>
 //		allow_origin     <origins...>
@@ -164,6 +167,7 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 		"public":           many(&g.Public, "/healthz /assets/*"),
 		"audience":         many(&g.Audience, g.Product+"-cli"),
 		"access_token_ttl": duration(&g.AccessTokenTTL, "1h"),
+		"service_accounts": flag(&g.ServiceAccounts),
 		"require":          g.parseRequire,
 		"allow_origin":     many(&g.AllowOrigins, "https://app.example.com"),
 		"auth_path":        one(&g.AuthPath, "/_auth"),

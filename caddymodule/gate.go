@@ -40,6 +40,10 @@ type Gate struct {
 	// Further clients whose bearer tokens are accepted.
 	Audience []string `json:"audience,omitempty"`
 
+	// Whether to accept the service accounts of every account that has enabled
+	// this product. Default: only those of the root workspace.
+	ServiceAccounts bool `json:"service_accounts,omitempty"`
+
 	// Default: the app's.
 	AccessTokenTTL caddy.Duration `json:"access_token_ttl,omitempty"`
 
@@ -127,7 +131,7 @@ func (g *Gate) build(a *App) (err error) {
 	}
 	g.gate, err = gate.New(g.options, gate.Wiring{
 		Sessions: session.NewManager(session.Config{
-			Product: g.Product, Audience: g.Audience, MaxStale: a.maxStale(),
+			Product: g.Product, Audience: g.Audience, ServiceAccounts: g.ServiceAccounts, MaxStale: a.maxStale(),
 			Issuer: a.provider.InProcess(), Memory: a.node.memory, Keyring: a.node.backend.Keyring(), Log: a.log,
 		}),
 		Neighbours: neighbours, Metrics: a.node.metrics, Now: time.Now,

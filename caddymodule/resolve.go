@@ -114,6 +114,7 @@ func (a *App) resolve(e expander) (idp.Config, idp.Storage, error) {
 		AccessTokenTTL:  time.Duration(a.AccessTokenTTL),
 		RefreshTokenTTL: time.Duration(a.RefreshTokenTTL),
 		RefreshGrace:    time.Duration(a.RefreshGrace),
+		AuditRetention:  time.Duration(a.AuditRetention),
 		NoRateLimits:    r.is("rate_limits", a.RateLimits, "on", "off"),
 		AllowEgress:     r.list("allow_egress", a.AllowEgress, "127.0.0.1"),
 	}

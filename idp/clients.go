@@ -3,7 +3,6 @@ package idp
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net/url"
 	"regexp"
 	"slices"
@@ -41,20 +40,19 @@ type Client struct {
 // Gate is the client that a gate registers for itself. Gates of one product
 // share it.
 type Gate struct {
-	Product        string
-	RedirectURIs   []string
-	AccessTokenTTL time.Duration
+	Product         string
+	RedirectURIs    []string
+	AccessTokenTTL  time.Duration
+	ServiceAccounts bool
 }
 
-var (
-	clientID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
-	// scopeToken is from RFC 6749 section 3.3.
-	scopeToken = regexp.MustCompile(`^[\x21\x23-\x5b\x5d-\x7e]{1,128}$`)
-)
+var errReserved = errors.New("that name stands for the provider's own API; choose another")
+
+var clientID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
 func (s *settings) firstParty(id, name string, grants ...string) client.Client {
 	return client.Client{
-		Client:     store.Client{ID: id, Name: name, Grants: grants, Scopes: client.BasicScopes()},
+		Client:     store.Client{Owned: store.Owned{ID: id}, Name: name, Grants: grants, Scopes: client.BasicScopes()},
 		FirstParty: true, IDTokenAlg: token.ES256, AccessTokenTTL: s.accessTTL,
 	}
 }
@@ -70,12 +68,15 @@ func (s *settings) addGate(g Gate) error {
 	c.Gate, c.AccessTokenTTL = true, cmp.Or(g.AccessTokenTTL, s.accessTTL)
 	other, taken := s.clients[g.Product]
 	switch {
+	case g.Product == client.APIAudience:
+		return errReserved
 	case taken && !other.Gate:
 		return errors.New("a client has the same name; a gate registers its own client, so remove or rename that one")
 	case taken && other.AccessTokenTTL != c.AccessTokenTTL:
 		return errors.New("its gates differ in access_token_ttl; give them all the same")
 	}
 	c.RedirectURIs = slices.Concat(other.RedirectURIs, g.RedirectURIs)
+	c.ServiceAccounts = other.ServiceAccounts || g.ServiceAccounts
 	s.clients[g.Product] = c
 	return nil
 }
@@ -100,54 +101,30 @@ func (s *settings) parseClient(d Client) (client.Client, error) {
 	if !clientID.MatchString(d.ID) || client.Registered(d.ID) {
 		return c, &option.Error{Err: errors.New("an id is up to 64 letters, digits, dots, dashes and underscores, and not of the form oc_<ULID>")}
 	}
-	return c, cmp.Or(
-		option.Wrap("name", "", err),
-		option.AtLeast("access_token_ttl", d.AccessTokenTTL, minTokenTTL),
-		checkRights(&c),
-		checkURIs(&c),
-	)
+	if d.ID == client.APIAudience {
+		return c, &option.Error{Err: errReserved}
+	}
+	if mistake := client.Check(c.Client); mistake != nil {
+		return c, mistake
+	}
+	return c, cmp.Or(option.Wrap("name", "", err), option.AtLeast("access_token_ttl", d.AccessTokenTTL, minTokenTTL), checkExtras(&c))
 }
 
-func checkRights(c *client.Client) error {
-	for _, grant := range c.Grants {
-		if grant != client.GrantCode && grant != client.GrantRefresh && grant != client.GrantDevice {
-			return option.Wrap("grants", grant, fmt.Errorf("%q is not a grant; use authorization_code, refresh_token or device_code", grant))
-		}
-	}
-	for _, scope := range c.Scopes {
-		if !scopeToken.MatchString(scope) {
-			return option.Wrap("scopes", scope, fmt.Errorf("%q is not a scope; use up to 128 ASCII characters with no space or quote", scope))
-		}
-	}
+// checkExtras checks what only the operator's clients can have.
+func checkExtras(c *client.Client) error {
 	switch {
-	case !c.Allows(client.GrantCode) && !c.Allows(client.GrantDevice):
-		return option.Errorf("grants", "with these the client could never get a token; add authorization_code or device_code")
 	case c.IDTokenAlg != token.ES256 && c.IDTokenAlg != token.RS256:
 		return option.Errorf("id_token_alg", "%q is not offered; use ES256 or RS256", c.IDTokenAlg)
 	case c.Public() && c.IDTokenAlg == token.RS256:
 		return option.Errorf("id_token_alg", "RS256 is for confidential clients; add a secret, or remove this line")
 	case c.Public() && c.PKCEOptional:
 		return option.Errorf("pkce", "a public client has nothing but PKCE to protect its codes; add a secret, or remove this line")
+	case c.BackchannelLogoutURI == "":
+		return nil
+	}
+	u, err := url.Parse(c.BackchannelLogoutURI)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "" {
+		return option.Errorf("backchannel_logout_uri", "write it like https://app.example.com/logout, with no fragment")
 	}
 	return nil
-}
-
-func checkURIs(c *client.Client) error {
-	if c.Allows(client.GrantCode) && len(c.RedirectURIs) == 0 {
-		return option.Errorf("redirect_uri", "the authorization_code grant needs one; add it, or set: grants device_code refresh_token")
-	}
-	var errs []error
-	for _, uri := range c.RedirectURIs {
-		errs = append(errs, option.Wrap("redirect_uri", uri, client.CheckRedirectURI(uri)))
-	}
-	for _, uri := range c.PostLogoutRedirectURIs {
-		errs = append(errs, option.Wrap("post_logout_redirect_uri", uri, client.CheckRedirectURI(uri)))
-	}
-	if c.BackchannelLogoutURI != "" {
-		u, err := url.Parse(c.BackchannelLogoutURI)
-		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "" {
-			errs = append(errs, option.Errorf("backchannel_logout_uri", "write it like https://app.example.com/logout, with no fragment"))
-		}
-	}
-	return cmp.Or(errs...)
 }

@@ -23,6 +23,7 @@ const (
 	defaultAccessTTL  = 6 * time.Hour
 	defaultRefreshTTL = 30 * 24 * time.Hour
 	defaultGrace      = time.Minute
+	defaultRetention  = 365 * 24 * time.Hour
 	minTokenTTL       = 2 * time.Second
 	// maxIssuerLength is part of what keeps a gate's cookie under 4 KB.
 	maxIssuerLength = 100
@@ -40,6 +41,7 @@ type Config struct {
 	AccessTokenTTL  time.Duration
 	RefreshTokenTTL time.Duration
 	RefreshGrace    time.Duration
+	AuditRetention  time.Duration
 	NoRateLimits    bool
 	AllowEgress     []string
 	Clients         []Client
@@ -62,6 +64,7 @@ type settings struct {
 	smtp                         *mail.SMTP
 	from                         netmail.Address
 	accessTTL, refreshTTL, grace time.Duration
+	auditRetention               time.Duration
 	egress                       egress.Guard
 	upstreams                    []*social.Provider
 	clients                      map[string]client.Client
@@ -69,10 +72,11 @@ type settings struct {
 
 func (c Config) parse() (*settings, error) {
 	s := &settings{
-		mode:       directory.Mode(cmp.Or(c.SignUp, string(directory.Invite))),
-		accessTTL:  cmp.Or(c.AccessTokenTTL, defaultAccessTTL),
-		refreshTTL: cmp.Or(c.RefreshTokenTTL, defaultRefreshTTL),
-		grace:      cmp.Or(c.RefreshGrace, defaultGrace),
+		mode:           directory.Mode(cmp.Or(c.SignUp, string(directory.Invite))),
+		accessTTL:      cmp.Or(c.AccessTokenTTL, defaultAccessTTL),
+		refreshTTL:     cmp.Or(c.RefreshTokenTTL, defaultRefreshTTL),
+		grace:          cmp.Or(c.RefreshGrace, defaultGrace),
+		auditRetention: cmp.Or(c.AuditRetention, defaultRetention),
 	}
 	for _, step := range []func(Config) error{s.parseIdentity, s.parseTimes, s.parseMail, s.parseEgress, s.parseClients, s.parseUpstreams} {
 		if err := step(c); err != nil {
@@ -115,6 +119,7 @@ func (s *settings) parseTimes(c Config) error {
 		option.AtLeast("access_token_ttl", c.AccessTokenTTL, minTokenTTL),
 		option.AtLeast("refresh_token_ttl", c.RefreshTokenTTL, minTokenTTL),
 		option.AtLeast("refresh_grace", c.RefreshGrace, time.Millisecond),
+		option.AtLeast("audit_retention", c.AuditRetention, time.Hour),
 	)
 }
 

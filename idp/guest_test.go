@@ -66,13 +66,13 @@ func newTenants(t *testing.T) *tenants {
 		for _, id := range []string{w.neighbours, w.own} {
 			ws, err = tx.CreateAccount(ctx, "Stranger")
 			testenv.Must(t, err)
-			testenv.Must(t, tx.CreateClient(ctx, store.Client{
-				ID: id, WorkspaceID: ws.ID, Name: "App", RedirectURIs: store.Words{appCallback}, Grants: store.Words{client.GrantCode},
+			testenv.Must(t, store.Clients.Insert(ctx, tx, &store.Client{
+				Owned: store.Owned{ID: id, WorkspaceID: ws.ID}, Name: "App", RedirectURIs: store.Words{appCallback}, Grants: store.Words{client.GrantCode},
 				Scopes: append(client.BasicScopes(), client.ScopeAdmin),
 			}))
 		}
-		return tx.CreateProvider(ctx, store.Provider{
-			ID: w.provider, WorkspaceID: ws.ID, Kind: "oidc", Name: "Their SSO", Issuer: outside.Issuer(), ClientID: standin.ClientID, Enabled: true,
+		return store.Providers.Insert(ctx, tx, &store.Provider{
+			Owned: store.Owned{ID: w.provider, WorkspaceID: ws.ID}, Kind: "oidc", Name: "Their SSO", Issuer: outside.Issuer(), ClientID: standin.ClientID, Enabled: true,
 			SealedSecret: w.backend.ring.Box(seal.ProviderSecret).Seal([]byte(standin.Secret), w.provider),
 		})
 	}))

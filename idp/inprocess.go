@@ -35,6 +35,12 @@ func (i InProcess) MayExist(clientID string) bool {
 	return declared || client.Registered(clientID)
 }
 
+// IsRoot implements session.Issuer.
+func (i InProcess) IsRoot(workspaceID string) bool {
+	instance := i.p.backend.instance.Load()
+	return instance != nil && instance.RootWorkspaceID == workspaceID
+}
+
 // Verify implements session.Issuer.
 func (i InProcess) Verify(accessToken string) (*contract.Claims, error) {
 	return i.p.grants.Signer.VerifyAccess(accessToken)

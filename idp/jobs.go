@@ -2,6 +2,7 @@ package idp
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 
@@ -9,6 +10,8 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/webhook"
 )
 
 const (
@@ -35,13 +38,15 @@ func (b *Backend) work(ctx context.Context) {
 	workers := river.NewWorkers()
 	addWorker(b, workers, func(ctx context.Context, job mail.Job) error { return b.current().mailer.Deliver(ctx, job) })
 	addWorker(b, workers, func(ctx context.Context, job signout.Job) error { return b.current().signOut.Deliver(ctx, job) })
+	addWorker(b, workers, func(ctx context.Context, job store.DeliveryJob) error { return b.current().webhooks.Deliver(ctx, job) })
 	addWorker(b, workers, func(ctx context.Context, _ upkeepJob) error { return b.upkeep(ctx) })
 	queue, err := river.NewClient(b.store.Queue(), &river.Config{
 		Workers: workers,
 		Queues: map[string]river.QueueConfig{
-			mail.Queue:    {MaxWorkers: 4},
-			signout.Queue: {MaxWorkers: 32},
-			upkeepQueue:   {MaxWorkers: 1, FetchPollInterval: 2 * time.Second},
+			mail.Queue:         {MaxWorkers: 4},
+			signout.Queue:      {MaxWorkers: 32},
+			store.WebhookQueue: {MaxWorkers: webhook.Workers},
+			upkeepQueue:        {MaxWorkers: 1, FetchPollInterval: 2 * time.Second},
 		},
 		PeriodicJobs: []*river.PeriodicJob{river.NewPeriodicJob(
 			river.PeriodicInterval(upkeepInterval),
@@ -76,7 +81,7 @@ func (b *Backend) work(ctx context.Context) {
 func addWorker[T river.JobArgs](b *Backend, workers *river.Workers, do func(context.Context, T) error) {
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
 		err := do(ctx, job.Args)
-		if err != nil {
+		if _, waits := errors.AsType[*river.JobSnoozeError](err); err != nil && !waits && !errors.Is(err, webhook.ErrReceiver) {
 			b.node.Log.Error("a job failed", "kind", job.Kind, "attempt", job.Attempt, "of", job.MaxAttempts, "error", err)
 		}
 		return err
@@ -87,7 +92,7 @@ func (b *Backend) upkeep(ctx context.Context) error {
 	if err := b.keys.Maintain(ctx); err != nil {
 		return err
 	}
-	removed, err := b.store.Sweep(ctx)
+	removed, err := b.store.Sweep(ctx, b.current().settings.auditRetention)
 	b.node.Log.Debug("swept expired rows", "rows", removed)
 	return err
 }

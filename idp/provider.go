@@ -17,6 +17,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/oidc"
 	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/webhook"
 	"github.com/huudis/huudis/internal/page"
 )
 
@@ -30,6 +31,7 @@ type Provider struct {
 	grants    *grant.Service
 	signOut   *signout.Service
 	mailer    *mail.Mailer
+	webhooks  *webhook.Sender
 
 	prepared atomic.Bool
 	retired  bool // under the backend's lock
@@ -42,12 +44,9 @@ func New(b *Backend, config Config) (*Provider, error) {
 		return nil, err
 	}
 	p := &Provider{backend: b, settings: s, mux: http.NewServeMux()}
-	pages, err := p.wire(!config.NoRateLimits)
-	if err != nil {
+	if err := p.wire(!config.NoRateLimits); err != nil {
 		return nil, err
 	}
-	(&oidc.Endpoints{Site: pages.Site, Grants: p.grants}).Register(p.mux)
-	pages.Register(p.mux)
 	return p, nil
 }
 

@@ -2,12 +2,16 @@ package idp
 
 import (
 	"github.com/huudis/huudis/idp/internal/account"
+	"github.com/huudis/huudis/idp/internal/api"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
 	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/mail"
+	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/oidc"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/social"
@@ -15,12 +19,13 @@ import (
 	"github.com/huudis/huudis/idp/internal/token"
 	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/idp/internal/web"
+	"github.com/huudis/huudis/idp/internal/webhook"
 	"github.com/huudis/huudis/internal/page"
 	"github.com/huudis/huudis/internal/seal"
 )
 
-// wire makes the services of one configuration, and the pages that use them all.
-func (p *Provider) wire(throttled bool) (*web.Pages, error) {
+// wire makes the services of one configuration, and gives them their routes.
+func (p *Provider) wire(throttled bool) error {
 	b, s := p.backend, p.settings
 	issuer, egress := s.issuer.String(), s.egress.Client()
 	limiter := &throttle.Limiter{Counters: b.coord, Now: b.node.Now, Off: !throttled}
@@ -33,7 +38,7 @@ func (p *Provider) wire(throttled bool) (*web.Pages, error) {
 	providers := &social.Registry{Store: b.store, Declared: s.upstreams, Secrets: b.ring.Box(seal.ProviderSecret), Egress: egress}
 	relyingParty, err := factor.RelyingParty(s.issuer, s.name)
 	if err != nil {
-		return nil, err
+		return err
 	}
 
 	var outbox string
@@ -57,7 +62,7 @@ func (p *Provider) wire(throttled bool) (*web.Pages, error) {
 		Store: b.store, Passwords: b.passwords, Limiter: limiter, SignOut: p.signOut, Vouchers: vouchers,
 		TTL: s.refreshTTL, Attempts: b.node.Metrics.SignIns,
 	}
-	return &web.Pages{
+	pages := &web.Pages{
 		Site:      &browser.Site{Origin: s.issuer, Brand: page.Brand(s.name), Log: b.node.Log, SignIn: signIn},
 		Directory: p.directory, Accounts: p.accounts, Grants: p.grants, SignOut: p.signOut, Outbox: outbox,
 		Factors: &factor.Service{
@@ -68,5 +73,15 @@ func (p *Provider) wire(throttled bool) (*web.Pages, error) {
 			Registry: providers, Directory: p.directory, SignIn: signIn, Limiter: limiter, Mailer: p.mailer, Vouchers: vouchers,
 			Issuer: issuer, Log: b.node.Log,
 		},
-	}, nil
+	}
+	machines := &machine.Service{Store: b.store, Clients: clients, Signer: signer, Limiter: limiter}
+	p.webhooks = &webhook.Sender{Store: b.store, Secrets: b.ring.Box(seal.WebhookSecret), Egress: egress}
+
+	pages.Register(p.mux)
+	(&oidc.Endpoints{Site: pages.Site, Grants: p.grants, Machines: machines}).Register(p.mux)
+	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: &manage.Service{
+		Store: b.store, Clients: clients, Directory: p.directory, Social: pages.Social, Machines: machines, SignOut: p.signOut,
+		Limiter: limiter, WebhookSecrets: p.webhooks.Secrets, Guard: s.egress,
+	}}).Register(p.mux)
+	return nil
 }

@@ -22,6 +22,8 @@ type Issuer interface {
 	SessionTTL() time.Duration
 	// MayExist is false for an id that can be no client's.
 	MayExist(clientID string) bool
+	// IsRoot reports whether a workspace is the operator's.
+	IsRoot(workspaceID string) bool
 
 	// Verify checks an access token's signature, type and issuer, with no I/O.
 	Verify(accessToken string) (*contract.Claims, error)

@@ -21,11 +21,13 @@ type Config struct {
 	Product string
 	// Audience lists further clients whose bearer tokens are accepted.
 	Audience []string
-	MaxStale time.Duration
-	Issuer   Issuer
-	Memory   *Memory
-	Keyring  *seal.Keyring
-	Log      *slog.Logger
+	// ServiceAccounts is whether those of other accounts than the root are accepted.
+	ServiceAccounts bool
+	MaxStale        time.Duration
+	Issuer          Issuer
+	Memory          *Memory
+	Keyring         *seal.Keyring
+	Log             *slog.Logger
 }
 
 // Manager judges one product's cookies and tokens. With a credential that it
@@ -116,11 +118,19 @@ func (m *Manager) Bearer(token string) (Session, error) {
 		}
 		return &credential{claims: claims, expiresAt: claims.Expiry().UnixMilli()}, nil
 	})
-	if err != nil || now >= c.expiresAt || m.Memory.isRevoked(c.claims.SessionID) ||
-		c.claims.Audience != m.Product && !slices.Contains(m.Audience, c.claims.Audience) {
+	if err != nil || now >= c.expiresAt || m.Memory.isRevoked(c.claims.SessionID) || !m.accepts(c.claims) {
 		return Session{}, contract.ErrRefused
 	}
 	return Session{Claims: c.claims}, nil
+}
+
+// accepts reports whether a good token is one for this product.
+func (m *Manager) accepts(c *contract.Claims) bool {
+	if c.WorkspaceID != "" && !m.Issuer.IsRoot(c.WorkspaceID) {
+		// Only a token for the product itself shows that its account has enabled it.
+		return m.ServiceAccounts && c.Audience == m.Product
+	}
+	return c.Audience == m.Product || slices.Contains(m.Audience, c.Audience) && !m.Memory.isRevoked(c.Audience)
 }
 
 // Cookies judges the values that a request holds under the cookie's name, and
@@ -207,7 +217,22 @@ func (m *Manager) caller(peer contract.Peer) contract.Caller {
 	return contract.Caller{Product: m.Product, Peer: peer, Pack: m.codec.pack}
 }
 
-// Memberships lists a user's workspaces. Do not change the list: it is shared.
-func (m *Manager) Memberships(ctx context.Context, userID string) ([]contract.Membership, error) {
-	return m.Memory.membershipsOf(userID, func() ([]contract.Membership, error) { return m.Issuer.Memberships(ctx, userID) })
+// Memberships lists the workspaces that a caller can act in. Do not change the
+// list: it is shared.
+func (m *Manager) Memberships(ctx context.Context, s Session) ([]contract.Membership, error) {
+	list, err := m.Memory.membershipsOf(s.Subject, func() ([]contract.Membership, error) { return m.Issuer.Memberships(ctx, s.Subject) })
+	if s.WorkspaceID != "" {
+		list = slices.DeleteFunc(slices.Clone(list), func(other contract.Membership) bool { return other.WorkspaceID != s.WorkspaceID })
+	}
+	return list, err
+}
+
+// InRoot reports whether the caller is a member or a machine of the operator's
+// workspace.
+func (m *Manager) InRoot(ctx context.Context, s Session) (bool, error) {
+	if s.WorkspaceID != "" {
+		return m.Issuer.IsRoot(s.WorkspaceID), nil
+	}
+	list, err := m.Memberships(ctx, s)
+	return slices.ContainsFunc(list, func(m contract.Membership) bool { return m.Root }), err
 }

@@ -46,7 +46,7 @@ type Memory struct {
 	confirmed atomic.Int64
 
 	mu sync.RWMutex
-	// revoked maps a session id to when its last token has expired.
+	// revoked maps the id of a session or a deleted client to when its last token has expired.
 	revoked  map[string]int64
 	prunedAt time.Time
 	// memberEpoch rises with each change of membership, so that a list read
@@ -99,7 +99,7 @@ func (m *Memory) Apply(changes []contract.Change) {
 	defer m.mu.Unlock()
 	for _, c := range changes {
 		switch c.Kind {
-		case contract.SessionRevoked:
+		case contract.SessionRevoked, contract.ClientRevoked:
 			m.revoked[c.Subject] = c.Until.UnixMilli()
 		case contract.MembershipsChanged:
 			m.memberEpoch++
@@ -130,10 +130,10 @@ func (m *Memory) Confirm(at time.Time) {
 	}
 }
 
-func (m *Memory) isRevoked(sessionID string) bool {
+func (m *Memory) isRevoked(id string) bool {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	_, revoked := m.revoked[sessionID]
+	_, revoked := m.revoked[id]
 	return revoked
 }
 

@@ -148,7 +148,7 @@ func TestMalformedTokenRequestsGetTheirError(t *testing.T) {
 		"grant_type=refresh_token&refresh_token=rft_x":    "invalid_grant",
 		"grant_type=" + deviceGrant + "&device_code=dev_": "invalid_grant",
 		"grant_type=password&username=a&password=b":       "unsupported_grant_type",
-		"grant_type=client_credentials":                   "unsupported_grant_type",
+		"grant_type=client_credentials":                   "unauthorized_client",
 	} {
 		a.wantRefusal(a.send(testenv.Request(http.MethodPost, a.endpoint("token"), body, "Authorization", basic(a.id, secret))), http.StatusBadRequest, code)
 	}

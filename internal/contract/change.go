@@ -10,6 +10,8 @@ type ChangeKind string
 const (
 	// SessionRevoked has a session id as its subject.
 	SessionRevoked ChangeKind = "session"
+	// ClientRevoked has the id of a deleted client as its subject.
+	ClientRevoked ChangeKind = "client"
 	// MembershipsChanged has a user id as its subject.
 	MembershipsChanged ChangeKind = "memberships"
 	// KeysChanged means that the set of signing keys is different.

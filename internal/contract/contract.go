@@ -69,13 +69,16 @@ type Claims struct {
 	IssuedAt     int64    `json:"iat,omitempty"`
 	ID           string   `json:"jti,omitempty"`
 	Scope        string   `json:"scope"`
-	LoginID      string   `json:"sid"`
+	LoginID      string   `json:"sid,omitempty"`
 	SessionID    string   `json:"sessionId"`
 	AccountID    string   `json:"accountId"`
 	IdentityID   string   `json:"identityId"`
 	IdentityType string   `json:"identityType"`
 	MFAVerified  bool     `json:"mfaVerified"`
-	AMR          []string `json:"amr"`
+	AMR          []string `json:"amr,omitempty"`
+	// WorkspaceID marks a token of a service account or an access key, which is
+	// good in that workspace only.
+	WorkspaceID string `json:"workspaceId,omitempty"`
 	Profile
 }
 

@@ -15,17 +15,36 @@ import (
 type Error struct {
 	Code    string `json:"code"`
 	Message string `json:"message"`
+	// Field names the input that was wrong, if one was.
+	Field string `json:"field,omitempty"`
 }
 
-type meta struct {
+// Null is a member that is always null.
+type Null *struct{}
+
+// Meta is the meta member of an answer.
+type Meta struct {
 	RequestID string    `json:"requestId"`
 	Timestamp time.Time `json:"timestamp"`
+	*Paging
+}
+
+// Paging is what Meta adds for a list.
+type Paging struct {
+	HasMore bool `json:"hasMore" required:"false"`
+	// Cursor is null on the last page.
+	Cursor *string `json:"cursor" required:"false"`
+}
+
+// NewMeta stamps an answer.
+func NewMeta() Meta {
+	return Meta{RequestID: ident.New(ident.Request), Timestamp: time.Now().UTC().Truncate(time.Millisecond)}
 }
 
 type answer[T any] struct {
 	Data  *T     `json:"data"`
 	Error *Error `json:"error"`
-	Meta  meta   `json:"meta"`
+	Meta  Meta   `json:"meta"`
 }
 
 // OK answers 200 with data.
@@ -45,7 +64,7 @@ func Unavailable(w http.ResponseWriter) {
 }
 
 func write[T any](w http.ResponseWriter, status int, a answer[T]) {
-	a.Meta = meta{RequestID: ident.New(ident.Request), Timestamp: time.Now().UTC().Truncate(time.Millisecond)}
+	a.Meta = NewMeta()
 	h := w.Header()
 	h.Set("Content-Type", "application/json")
 	h.Set("Cache-Control", "private, no-store")

@@ -19,6 +19,13 @@ const (
 	Account    Prefix = "acc_"
 	Client     Prefix = "oc_"
 	Event      Prefix = "evt_"
+	AccessKey  Prefix = "ak_"
+	Attachment Prefix = "att_"
+	Delivery   Prefix = "whd_"
+	Group      Prefix = "grp_"
+	Policy     Prefix = "pol_"
+	Service    Prefix = "svc_"
+	Webhook    Prefix = "whsub_"
 	Factor     Prefix = "mfa_"
 	Provider   Prefix = "idp_"
 	Invitation Prefix = "inv_"
@@ -31,15 +38,33 @@ const (
 
 // Prefixes of secrets. They let a secret scanner recognise a leaked one.
 const (
-	DeviceCode   Prefix = "dev_"
-	LinkToken    Prefix = "lnk_"
-	LoginToken   Prefix = "lgt_"
-	RefreshToken Prefix = "rft_"
+	ClientSecret  Prefix = "ocs_"
+	KeySecret     Prefix = "aks_"
+	WebhookSecret Prefix = "whsec_"
+	DeviceCode    Prefix = "dev_"
+	LinkToken     Prefix = "lnk_"
+	LoginToken    Prefix = "lgt_"
+	RefreshToken  Prefix = "rft_"
 )
+
+// entropy makes the ids of one millisecond rise too. Ids are no secrets.
+var entropy = &ulid.LockedMonotonicReader{MonotonicReader: ulid.Monotonic(rand.Reader, 0)}
 
 // New returns the prefix and a ULID, so identifiers sort by age.
 func New(p Prefix) string {
-	return string(p) + ulid.MustNew(ulid.Now(), rand.Reader).String()
+	id, err := ulid.New(ulid.Now(), entropy)
+	if err != nil { // this millisecond's ids have run out
+		id = ulid.MustNew(ulid.Now(), rand.Reader)
+	}
+	return string(p) + id.String()
+}
+
+// Fixed returns the identifier of a built-in thing, the same on every instance.
+// It sorts before all that New makes.
+func Fixed(p Prefix, name string) string {
+	var id ulid.ULID
+	copy(id[6:], Hash(name))
+	return string(p) + id.String()
 }
 
 // Is reports whether text has the form of an identifier with the prefix.

@@ -42,6 +42,7 @@ const (
 	Successor        Purpose = "successor"
 	Mail             Purpose = "mail"
 	Voucher          Purpose = "voucher"
+	WebhookSecret    Purpose = "webhook secret"
 	TOTPSeed         Purpose = "totp seed"
 	ProviderSecret   Purpose = "provider secret"
 )

@@ -67,7 +67,7 @@ func (g *Gate) me(x *exchange) {
 		return
 	}
 	s := x.session
-	workspaces, err := g.sessions.Memberships(x.r.Context(), s.Subject)
+	workspaces, err := g.sessions.Memberships(x.r.Context(), s)
 	if err != nil {
 		g.refuse(x, g.unavailable(x, err))
 		return

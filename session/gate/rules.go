@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/option"
 	"github.com/huudis/huudis/session"
@@ -87,11 +86,11 @@ func (r *rules) check(ctx context.Context, sessions *session.Manager, s session.
 		}
 	}
 	if r.member {
-		list, err := sessions.Memberships(ctx, s.Subject)
+		member, err := sessions.InRoot(ctx, s)
 		if err != nil {
 			return refuseUnavailable, err
 		}
-		if !slices.ContainsFunc(list, func(m contract.Membership) bool { return m.Root }) {
+		if !member {
 			return refuseMember, nil
 		}
 	}

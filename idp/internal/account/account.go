@@ -47,7 +47,7 @@ func (s *Service) Rename(ctx context.Context, userID, typed string, peer contrac
 // audit log keeps its rows.
 func (s *Service) Delete(ctx context.Context, who signin.Recent) error {
 	return who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
-		if err := s.SignOut.OthersIn(ctx, tx, user.ID, "", store.ReasonUserDeleted, who.Peer()); err != nil {
+		if err := s.SignOut.OthersIn(ctx, tx, user.ID, signout.Keep{}, store.ReasonUserDeleted, who.Peer()); err != nil {
 			return err
 		}
 		// Two owners who leave together must not each count on the other.
@@ -60,10 +60,10 @@ func (s *Service) Delete(ctx context.Context, who signin.Recent) error {
 		} else if err != nil {
 			return err
 		}
-		if err := tx.DeleteUser(ctx, user.ID); err != nil {
+		if err := tx.AuditUser(ctx, who.Event(store.UserDeleted, store.Metadata{})); err != nil {
 			return err
 		}
-		if err := tx.Audit(ctx, who.Event(store.UserDeleted, store.Metadata{})); err != nil {
+		if err := tx.DeleteUser(ctx, user.ID, s.SignOut.Clients.AccessTokenTTL); err != nil {
 			return err
 		}
 		return s.Mailer.Notice(ctx, tx, user.Email, "Your account was deleted")

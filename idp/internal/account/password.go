@@ -9,6 +9,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/password"
 	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/internal/contract"
@@ -22,15 +23,15 @@ func (s *Service) hash(ctx context.Context, typed string, email emailaddr.Addres
 	return s.Passwords.Hash(ctx, typed)
 }
 
-// setPassword also voids the user's links, and ends every session and every
-// login but the one to keep. That one's sessions end too: one of them may have
-// been made with a copy of its cookie. Hold the user's lock.
-func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.User, hash, keepLogin string, event store.Event) error {
+// setPassword also voids the user's links, and ends every session and login
+// but what is kept. A kept login's sessions end too: one of them may have been
+// made with a copy of its cookie. Hold the user's lock.
+func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.User, hash string, keep signout.Keep, event store.Event) error {
 	user.PasswordHash = hash
 	if err := tx.SetCredentials(ctx, user); err != nil {
 		return err
 	}
-	if err := s.SignOut.OthersIn(ctx, tx, user.ID, keepLogin, store.ReasonPassword, event.Peer); err != nil {
+	if err := s.SignOut.OthersIn(ctx, tx, user.ID, keep, store.ReasonPassword, event.Peer); err != nil {
 		return err
 	}
 	if err := tx.Audit(ctx, event); err != nil {
@@ -49,7 +50,7 @@ func (s *Service) ChangePassword(ctx context.Context, who signin.Recent, typed s
 	}
 	err = who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
 		login.User = user
-		return s.setPassword(ctx, tx, &login.User, hash, login.ID, who.Event(store.PasswordChanged, store.Metadata{}))
+		return s.setPassword(ctx, tx, &login.User, hash, who.Keep(), who.Event(store.PasswordChanged, store.Metadata{}))
 	})
 	return signin.StepUp(login), err
 }
@@ -104,7 +105,7 @@ func (s *Service) Reset(ctx context.Context, link store.Link, typed string, peer
 		if err := s.Directory.Welcome(ctx, tx, user); err != nil {
 			return err
 		}
-		return s.setPassword(ctx, tx, &user, hash, "",
+		return s.setPassword(ctx, tx, &user, hash, signout.Keep{},
 			store.Event{Type: store.PasswordReset, ActorID: user.ID, Peer: peer, Metadata: store.Metadata{UserID: user.ID}})
 	})
 	if errors.Is(err, store.ErrNotFound) {
@@ -114,8 +115,9 @@ func (s *Service) Reset(ctx context.Context, link store.Link, typed string, peer
 }
 
 // Rescue is the operator's way back in for a user. It sets a password, enables
-// the user, ends all their logins and sessions and, unless told to keep them,
-// removes their factors and linked providers, which an intruder may have added.
+// the user, ends all their logins, sessions and access keys and, unless told to
+// keep them, removes their factors and linked providers, which an intruder may
+// have added.
 func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactors bool) (string, error) {
 	email, err := emailaddr.Parse(rawEmail)
 	if err != nil {
@@ -138,8 +140,11 @@ func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactor
 				return err
 			}
 		}
+		if err := tx.DropKeysOf(ctx, user.ID); err != nil {
+			return err
+		}
 		user.EmailVerified, user.DisabledAt = true, time.Time{}
-		return s.setPassword(ctx, tx, &user, hash, "", store.Event{Type: store.UserRescued, Metadata: store.Metadata{UserID: user.ID}})
+		return s.setPassword(ctx, tx, &user, hash, signout.Keep{}, store.Event{Type: store.UserRescued, Metadata: store.Metadata{UserID: user.ID}})
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		err = fmt.Errorf("no user has the address %s; check it, or use add-user", email)

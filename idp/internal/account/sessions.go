@@ -3,10 +3,12 @@ package account
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 )
@@ -47,6 +49,8 @@ func (s *Service) Places(ctx context.Context, userID string) ([]Place, error) {
 		session := Session{ID: row.ID, Client: row.ClientID, LastUsed: row.LastUsedAt}
 		if c, err := s.SignOut.Clients.Find(ctx, row.ClientID); err == nil {
 			session.Client = c.Name
+		} else if errors.Is(err, store.ErrNotFound) && client.Registered(row.ClientID) {
+			continue // it ended with its client
 		}
 		i := slices.IndexFunc(places, func(p Place) bool { return p.LoginID == row.LoginID && !row.Device })
 		if i < 0 {

@@ -29,6 +29,10 @@ const (
 	ScopeAdmin   = "huudis:admin"
 )
 
+// APIAudience is the audience of a machine's token for the provider's own API.
+// No client may have it as its id.
+const APIAudience = "huudis-api"
+
 // BasicScopes is what a request that names no scope asks for.
 func BasicScopes() store.Words { return store.Words{ScopeOpenID, ScopeProfile, ScopeEmail} }
 
@@ -39,11 +43,13 @@ type Client struct {
 	FirstParty bool
 	// Gate marks the client of a gate. It is used in-process only: nobody can
 	// authenticate as it over HTTP.
-	Gate           bool
-	AskConsent     bool
-	PKCEOptional   bool
-	IDTokenAlg     token.Algorithm
-	AccessTokenTTL time.Duration
+	Gate bool
+	// ServiceAccounts is whether one of its gates takes those of any account.
+	ServiceAccounts bool
+	AskConsent      bool
+	PKCEOptional    bool
+	IDTokenAlg      token.Algorithm
+	AccessTokenTTL  time.Duration
 }
 
 // Public reports whether the client has no secret to authenticate with.
@@ -97,7 +103,7 @@ func (r *Registry) FindIn(ctx context.Context, db *store.Reader, id string) (*Cl
 	if !Registered(id) {
 		return nil, store.ErrNotFound
 	}
-	row, err := db.Client(ctx, id)
+	row, err := store.Clients.Anywhere(ctx, db, id)
 	if err != nil {
 		return nil, err
 	}

@@ -143,7 +143,7 @@ func (d *Directory) Welcome(ctx context.Context, tx *store.Tx, user store.User) 
 	if !user.EmailVerified {
 		return nil
 	}
-	if err := acceptInvitation(ctx, tx, user); err != nil {
+	if err := accept(ctx, tx, user, toRoot); err != nil {
 		return err
 	}
 	return d.grantOwner(ctx, tx, user)

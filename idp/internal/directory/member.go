@@ -4,14 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
-	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
-
-const invitationTTL = 7 * 24 * time.Hour
 
 // InviteToRoot invites an address to the root account, at the operator's
 // command. An existing user joins at once, which it reports.
@@ -34,41 +30,16 @@ func (d *Directory) InviteToRoot(ctx context.Context, rawEmail string, role stor
 		if d.Mode == Closed {
 			return errors.New("sign-up is closed, so the invitation could not be accepted; set signup invite, or use add-user")
 		}
-		return d.invite(ctx, tx, email, role)
+		instance, err := tx.Instance(ctx)
+		if err != nil {
+			return err
+		}
+		if err := d.SendInvitation(ctx, tx, &store.Invitation{AccountID: instance.RootAccountID, Email: email, Role: role}); err != nil {
+			return err
+		}
+		return tx.Audit(ctx, store.Event{Type: store.MemberInvited, Metadata: store.Metadata{Email: email, Role: role}})
 	})
 	return joined, err
-}
-
-func (d *Directory) invite(ctx context.Context, tx *store.Tx, email emailaddr.Address, role store.Role) error {
-	instance, err := tx.Instance(ctx)
-	if err != nil {
-		return err
-	}
-	if err := tx.Invite(ctx, instance.RootAccountID, email, role, tx.Now().Add(invitationTTL)); err != nil {
-		return err
-	}
-	if err := tx.Audit(ctx, store.Event{Type: store.MemberInvited, Metadata: store.Metadata{Email: email, Role: role}}); err != nil {
-		return err
-	}
-	return d.Mailer.SendLink(ctx, tx, store.Link{Purpose: store.LinkVerify}, invitationTTL, mail.Message{
-		To:      email,
-		Subject: "You are invited to " + d.Mailer.Brand,
-		Intro:   "You are invited to " + d.Mailer.Brand + ". Open this link to choose a password and sign in.",
-		Action:  "Accept the invitation",
-		Outro:   "The link works once, within 7 days. If you did not expect it, ignore this message.",
-	})
-}
-
-func acceptInvitation(ctx context.Context, tx *store.Tx, user store.User) error {
-	instance, err := tx.Instance(ctx)
-	if err != nil {
-		return err
-	}
-	role, err := tx.SpendInvitation(ctx, instance.RootAccountID, user.Email)
-	if invited, err := store.Found(err); !invited {
-		return err
-	}
-	return joinRoot(ctx, tx, user, role)
 }
 
 // EnsureOwner honours the owner option for a user who signed up before it was
@@ -103,11 +74,17 @@ func joinRoot(ctx context.Context, tx *store.Tx, user store.User, role store.Rol
 	if err != nil {
 		return err
 	}
-	if changed, err := tx.AddMember(ctx, instance.RootAccountID, user.ID, role); !changed {
+	return join(ctx, tx, instance, instance.RootAccountID, user, role)
+}
+
+func join(ctx context.Context, tx *store.Tx, instance store.Instance, accountID string, user store.User, role store.Role) error {
+	if changed, err := tx.AddMember(ctx, accountID, user.ID, role); !changed {
 		return err
 	}
-	return tx.Audit(ctx, store.Event{
-		Type:     store.MemberAdded,
-		Metadata: store.Metadata{UserID: user.ID, Email: user.Email, AccountID: instance.RootAccountID, Role: role},
-	})
+	if accountID == instance.RootAccountID && role == store.RoleOwner { // that is where an operator has work to do
+		if err := tx.SetActiveWorkspace(ctx, user.ID, instance.RootWorkspaceID); err != nil {
+			return err
+		}
+	}
+	return tx.AuditAccount(ctx, accountID, store.Event{Type: store.MemberAdded, Metadata: store.Metadata{UserID: user.ID, Email: user.Email, Role: role}})
 }

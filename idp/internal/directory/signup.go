@@ -48,14 +48,6 @@ func (d *Directory) admits(ctx context.Context, db *store.Reader, email emailadd
 	return invited(ctx, db, email)
 }
 
-func invited(ctx context.Context, db *store.Reader, email emailaddr.Address) (bool, error) {
-	instance, err := db.Instance(ctx)
-	if err != nil {
-		return false, err
-	}
-	return db.Invited(ctx, instance.RootAccountID, email)
-}
-
 // SignUp notes what was typed and mails a link. No user exists until the link
 // is followed. The result is the same for a new, a taken and an uninvited
 // address; only the mailbox learns which it was.

@@ -88,7 +88,10 @@ func (d *Directory) Verify(ctx context.Context, v Verification, name, password s
 		if err := tx.SpendLink(ctx, v.Link); err != nil {
 			return err
 		}
-		return d.admit(ctx, tx, &user, identity, visitor.Peer)
+		if err := d.admit(ctx, tx, &user, identity, visitor.Peer); err != nil {
+			return err
+		}
+		return accept(ctx, tx, user, withID(v.InvitationID))
 	})
 	if errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrConflict) {
 		err = ErrLink

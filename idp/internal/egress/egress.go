@@ -4,6 +4,7 @@
 package egress
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -14,6 +15,9 @@ import (
 )
 
 const timeout = 10 * time.Second
+
+// ErrRefused is the guard's refusal to dial.
+var ErrRefused = errors.New("not a public address; list it in allow_egress to permit it")
 
 // reserved are the ranges of IANA's special-purpose registries that are not
 // globally reachable and that netip has no method for, and the ranges that
@@ -63,7 +67,7 @@ func (g Guard) Client() *http.Client {
 	dialer := &net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
 		target, err := netip.ParseAddrPort(address)
 		if err != nil || !g.Permits(target.Addr()) {
-			return fmt.Errorf("%s is not a public address; list it in allow_egress to permit it", address)
+			return fmt.Errorf("%s is %w", address, ErrRefused)
 		}
 		return nil
 	}}

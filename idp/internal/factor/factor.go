@@ -53,7 +53,8 @@ type spender interface {
 	Spend(context.Context, *store.Tx) error
 }
 
-func (s *Service) enrol(ctx context.Context, who signin.Recent, f store.Factor, fallbackLabel string, step spender) (Enrolled, error) {
+// enrol adds a factor. The codes become the user's if it is their first.
+func (s *Service) enrol(ctx context.Context, who signin.Recent, f store.Factor, fallbackLabel string, codes []string, step spender) (Enrolled, error) {
 	label, err := directory.CleanName(f.Label)
 	if err != nil {
 		return Enrolled{}, &directory.FieldError{Field: "name", Err: err}
@@ -75,7 +76,13 @@ func (s *Service) enrol(ctx context.Context, who signin.Recent, f store.Factor, 
 			return err
 		}
 		if len(others) == 0 {
-			if enrolled.RecoveryCodes, err = newRecoveryCodes(ctx, tx, user.ID); err != nil {
+			enrolled.RecoveryCodes = codes
+			if err := setRecoveryCodes(ctx, tx, user.ID, codes); err != nil {
+				return err
+			}
+		}
+		if id := who.Keep().SessionID; id != "" {
+			if err := tx.RaiseSession(ctx, id, enrolled.Claim.AMR); err != nil {
 				return err
 			}
 		}

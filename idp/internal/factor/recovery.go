@@ -33,13 +33,21 @@ func recoveryHash(userID, code string) []byte {
 	return ident.Hash(userID + " " + strings.NewReplacer("0", "o", "1", "l", "8", "b").Replace(code))
 }
 
-func newRecoveryCodes(ctx context.Context, tx *store.Tx, userID string) ([]string, error) {
-	shown, hashes := make([]string, recoveryCodes), make([][]byte, recoveryCodes)
+func newRecoveryCodes() []string {
+	shown := make([]string, recoveryCodes)
 	for i := range shown {
 		code := strings.ToLower(rand.Text()[:recoveryLength])
-		shown[i], hashes[i] = strings.Join([]string{code[:4], code[4:8], code[8:12], code[12:]}, "-"), recoveryHash(userID, code)
+		shown[i] = strings.Join([]string{code[:4], code[4:8], code[8:12], code[12:]}, "-")
 	}
-	return shown, tx.SetRecoveryCodes(ctx, userID, hashes)
+	return shown
+}
+
+func setRecoveryCodes(ctx context.Context, tx *store.Tx, userID string, shown []string) error {
+	hashes := make([][]byte, len(shown))
+	for i, code := range shown {
+		hashes[i] = recoveryHash(userID, normalise(code))
+	}
+	return tx.SetRecoveryCodes(ctx, userID, hashes)
 }
 
 // RenewRecoveryCodes replaces the user's codes. A user with no factor gets none.
@@ -49,7 +57,8 @@ func (s *Service) RenewRecoveryCodes(ctx context.Context, who signin.Recent) (co
 		if err != nil || len(factors) == 0 {
 			return err
 		}
-		if codes, err = newRecoveryCodes(ctx, tx, user.ID); err != nil {
+		codes = newRecoveryCodes()
+		if err := setRecoveryCodes(ctx, tx, user.ID, codes); err != nil {
 			return err
 		}
 		if err := tx.Audit(ctx, who.Event(store.RecoveryCodesRenewed, store.Metadata{})); err != nil {

@@ -47,9 +47,13 @@ func (s *Service) OfferTOTP(who signin.Recent, earlier string) (Offer, error) {
 			return offer, err
 		}
 	}
-	// A colon separates the issuer from the account in the URI's label.
-	offer.Key, err = totp.Generate(totp.GenerateOpts{Issuer: strings.ReplaceAll(s.Brand, ":", ""), AccountName: string(user.Email), Secret: seed})
+	offer.Key, err = s.key(user, seed)
 	return offer, err
+}
+
+func (s *Service) key(user store.User, seed []byte) (*otp.Key, error) {
+	// A colon separates the issuer from the account in the URI's label.
+	return totp.Generate(totp.GenerateOpts{Issuer: strings.ReplaceAll(s.Brand, ":", ""), AccountName: string(user.Email), Secret: seed})
 }
 
 // EnrolTOTP confirms an offer with a code, which is then spent.
@@ -58,16 +62,27 @@ func (s *Service) EnrolTOTP(ctx context.Context, who signin.Recent, offer, label
 	if err != nil {
 		return Enrolled{}, err
 	}
-	step, ok := stepOf(v.Value, normalise(typed), s.Store.Now())
+	return s.confirm(ctx, who, pending{ID: newFactorID(), Seed: v.Value, Label: label, Codes: newRecoveryCodes()}, typed, v)
+}
+
+// pending is an authenticator app that awaits its first code.
+type pending struct {
+	ID    string   `json:"id"`
+	Seed  []byte   `json:"seed"`
+	Label string   `json:"label"`
+	Codes []string `json:"codes"`
+}
+
+func (s *Service) confirm(ctx context.Context, who signin.Recent, p pending, typed string, offer spender) (Enrolled, error) {
+	step, ok := stepOf(p.Seed, normalise(typed), s.Store.Now())
 	if !ok {
 		return Enrolled{}, &directory.FieldError{
 			Field: "code", Err: errors.New("that code does not match. Check that your phone's clock is right, and type the current code"),
 		}
 	}
-	id := newFactorID()
 	return s.enrol(ctx, who, store.Factor{
-		ID: id, Kind: store.TOTP, Label: label, SealedSeed: s.Seeds.Seal(v.Value, id), Counter: step,
-	}, "Authenticator app", v)
+		ID: p.ID, Kind: store.TOTP, Label: p.Label, SealedSeed: s.Seeds.Seal(p.Seed, p.ID), Counter: step,
+	}, "Authenticator app", p.Codes, offer)
 }
 
 // stepOf finds the time step of a code, allowing one either way (RFC 6238

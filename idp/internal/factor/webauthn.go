@@ -129,9 +129,9 @@ func (s *Service) EnrolPasskey(ctx context.Context, who signin.Recent, offer, la
 		Standalone: discoverable && credential.Flags.UserVerified, Counter: int64(credential.Authenticator.SignCount),
 	}
 	if f.Standalone {
-		return s.enrol(ctx, who, f, "Passkey", v)
+		return s.enrol(ctx, who, f, "Passkey", newRecoveryCodes(), v)
 	}
-	return s.enrol(ctx, who, f, "Security key", v)
+	return s.enrol(ctx, who, f, "Security key", newRecoveryCodes(), v)
 }
 
 // ChallengeAnyone starts a sign-in by passkey alone, which must verify its user.

@@ -78,6 +78,9 @@ func (s *Service) open(ctx context.Context, tx *store.Tx, c Caller, user store.U
 	if err := tx.CreateSession(ctx, session, issued.refreshHash()); err != nil {
 		return Issued{}, err
 	}
+	if err := tx.NoteEndUser(ctx, c.WorkspaceID, user.ID, Profile(user, session.Scope)); err != nil {
+		return Issued{}, err
+	}
 	return issued, tx.Audit(ctx, store.Event{
 		WorkspaceID: c.WorkspaceID, Type: store.SessionCreated, ActorID: user.ID, Peer: c.Peer,
 		Metadata: store.Metadata{UserID: user.ID, ClientID: c.ID, SessionID: session.ID, LoginID: session.LoginID, Scope: issued.Scope},

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
@@ -13,7 +14,10 @@ import (
 // Bearer is the holder of a live access token.
 type Bearer struct {
 	Claims *contract.Claims
-	User   store.User
+	// User is zero for a service account.
+	User store.User
+	// Session is zero for the token of a key or a service account.
+	Session store.Session
 }
 
 // Authenticate checks an access token against the database, and returns
@@ -24,14 +28,19 @@ func (s *Service) Authenticate(ctx context.Context, accessToken string) (Bearer,
 		return Bearer{}, contract.ErrRefused
 	}
 	b := Bearer{Claims: claims}
-	session, err := s.Store.Session(ctx, claims.SessionID)
-	if err == nil {
+	machine, person := claims.WorkspaceID != "", claims.IdentityType == string(store.PrincipalUser)
+	if machine {
+		_, err = store.MachineTokens.Get(ctx, &s.Store.Reader, claims.WorkspaceID, claims.SessionID)
+	} else {
+		b.Session, err = s.Store.Session(ctx, claims.SessionID)
+	}
+	if err == nil && (!machine || claims.Audience != client.APIAudience) {
 		_, err = s.Clients.Find(ctx, claims.ClientID)
 	}
-	if err == nil {
+	if err == nil && person {
 		b.User, err = s.Store.User(ctx, claims.Subject)
 	}
-	if errors.Is(err, store.ErrNotFound) || err == nil && (!session.RevokedAt.IsZero() || !b.User.Active()) {
+	if errors.Is(err, store.ErrNotFound) || err == nil && (!b.Session.RevokedAt.IsZero() || person && !b.User.Active()) {
 		return Bearer{}, contract.ErrRefused
 	}
 	return b, err
@@ -75,10 +84,15 @@ func (s *Service) Revoke(ctx context.Context, c Caller, raw string) error {
 			return err
 		}
 		sel = store.Selection{UserID: t.User.ID, SessionID: t.Session.ID}
-	} else if claims, err := s.Signer.VerifyAccess(raw); err == nil {
-		sel = store.Selection{UserID: claims.Subject, SessionID: claims.SessionID}
 	} else {
-		return nil
+		claims, err := s.Signer.VerifyAccess(raw)
+		if err != nil || claims.ClientID != c.ID {
+			return nil //nolint:nilerr // it is no token of the caller's
+		}
+		if claims.WorkspaceID != "" {
+			return s.SignOut.Machine(ctx, claims, c.Peer)
+		}
+		sel = store.Selection{UserID: claims.Subject, SessionID: claims.SessionID}
 	}
 	sel.ClientID = c.ID
 	return s.SignOut.Sessions(ctx, sel, store.ReasonClient, c.Peer)

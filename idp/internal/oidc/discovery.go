@@ -63,7 +63,7 @@ func (e *Endpoints) discovery(w http.ResponseWriter, _ *http.Request) error {
 		Scopes:                   append(client.BasicScopes(), client.ScopeOffline, client.ScopeAdmin),
 		ResponseTypes:            []string{"code"},
 		ResponseModes:            []string{"query", formPost},
-		GrantTypes:               []string{client.GrantCode, client.GrantRefresh, deviceGrantType},
+		GrantTypes:               []string{client.GrantCode, client.GrantRefresh, keyGrantType, deviceGrantType},
 		SubjectTypes:             []string{"public"},
 		IDTokenAlgorithms:        []token.Algorithm{token.ES256, token.RS256},
 		TokenAuthMethods:         anyClient,

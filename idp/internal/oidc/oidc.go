@@ -13,6 +13,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/params"
@@ -34,7 +35,8 @@ var files embed.FS
 // Endpoints are the handlers.
 type Endpoints struct {
 	*browser.Site
-	Grants *grant.Service
+	Grants   *grant.Service
+	Machines *machine.Service
 }
 
 // Register adds the routes.
@@ -48,7 +50,7 @@ func (e *Endpoints) Register(mux *http.ServeMux) {
 	mux.Handle(jwksPath, jwks)
 	mux.Handle("/jwks.json", jwks)
 
-	mux.Handle(tokenPath, e.api(e.forClient(e.token), post))
+	mux.Handle(tokenPath, e.api(withParams(e.token), post))
 	mux.Handle(devicePath, e.api(e.forClient(e.deviceAuthorization), post))
 	mux.Handle(revokePath, e.api(e.forClient(e.revoke), post))
 	mux.Handle(introspectPath, e.api(e.forClient(e.introspect), post))

@@ -10,17 +10,20 @@ import (
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/params"
 )
 
 const (
 	deviceGrantType = "urn:ietf:params:oauth:grant-type:device_code"
+	keyGrantType    = "client_credentials"
 	invalidClient   = "invalid_client"
 )
 
-// call is a request from an authenticated client.
+// call is a request from a client. Its caller has one once asClient has run.
 type call struct {
 	w      http.ResponseWriter
 	r      *http.Request
@@ -37,6 +40,10 @@ func (c call) required(name string) (string, error) {
 }
 
 func (e *Endpoints) forClient(serve func(call) error) endpoint {
+	return withParams(func(c call) error { return e.asClient(c, serve) })
+}
+
+func withParams(serve func(call) error) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		p, err := readBody(r)
 		if err != nil {
@@ -45,12 +52,15 @@ func (e *Endpoints) forClient(serve func(call) error) endpoint {
 		if err := noneRepeated(p); err != nil {
 			return err
 		}
-		c, err := e.authenticateClient(r, p)
-		if err != nil {
-			return err
-		}
-		return serve(call{w, r, grant.Caller{Client: c, Peer: params.Peer(r, r.RemoteAddr)}, p})
+		return serve(call{w, r, grant.Caller{Peer: params.Peer(r, r.RemoteAddr)}, p})
 	}
+}
+
+func (e *Endpoints) asClient(c call, serve func(call) error) (err error) {
+	if c.caller.Client, err = e.authenticateClient(c.r, c.params); err != nil {
+		return err
+	}
+	return serve(c)
 }
 
 func readBody(r *http.Request) (url.Values, error) {
@@ -61,21 +71,29 @@ func readBody(r *http.Request) (url.Values, error) {
 	return p, err
 }
 
-// authenticateClient follows RFC 6749 section 2.3.1.
+// credentials follows RFC 6749 section 2.3.1. raw is the secret as it was sent.
+func credentials(r *http.Request, p url.Values) (id, secret, raw string, err error) {
+	id, secret = p.Get("client_id"), p.Get("client_secret")
+	user, password, ok := r.BasicAuth()
+	if !ok {
+		return id, secret, secret, nil
+	}
+	// Both parts should be form-encoded, but some libraries send them as they are.
+	basicID, _ := url.QueryUnescape(user)
+	decoded, err := url.QueryUnescape(password)
+	if err != nil {
+		decoded = password
+	}
+	if cmp.Or(id, basicID) != basicID || secret != "" && secret != decoded && secret != password {
+		return "", "", "", grant.InvalidRequest("the Authorization header and the body hold different credentials; send one")
+	}
+	return basicID, decoded, password, nil
+}
+
 func (e *Endpoints) authenticateClient(r *http.Request, p url.Values) (*client.Client, error) {
-	id, secret := p.Get("client_id"), p.Get("client_secret")
-	raw := secret
-	if user, password, ok := r.BasicAuth(); ok {
-		// Both parts should be form-encoded, but some libraries send them as they are.
-		basicID, _ := url.QueryUnescape(user)
-		decoded, err := url.QueryUnescape(password)
-		if err != nil {
-			decoded = password
-		}
-		if cmp.Or(id, basicID) != basicID || secret != "" && secret != decoded && secret != password {
-			return nil, grant.InvalidRequest("the Authorization header and the body hold different credentials; send one")
-		}
-		id, secret, raw = basicID, decoded, password
+	id, secret, raw, err := credentials(r, p)
+	if err != nil {
+		return nil, err
 	}
 	c, err := e.Grants.Clients.Find(r.Context(), id)
 	found, err := store.Found(err)
@@ -89,12 +107,38 @@ func (e *Endpoints) authenticateClient(r *http.Request, p url.Values) (*client.C
 }
 
 func (e *Endpoints) token(c call) error {
-	issued, err := e.issue(c)
-	if err == nil {
-		c.w.Header().Set("Pragma", "no-cache")
-		writeJSON(c.w, http.StatusOK, issued)
+	answer := func(issued grant.Issued, err error) error {
+		if err == nil {
+			c.w.Header().Set("Pragma", "no-cache")
+			writeJSON(c.w, http.StatusOK, issued)
+		}
+		return err
 	}
-	return err
+	if c.params.Get("grant_type") == keyGrantType {
+		return answer(e.exchangeKey(c))
+	}
+	return e.asClient(c, func(c call) error { return answer(e.issue(c)) })
+}
+
+// exchangeKey takes an access key's id and secret as a client's.
+func (e *Endpoints) exchangeKey(c call) (grant.Issued, error) {
+	id, secret, _, err := credentials(c.r, c.params)
+	if err != nil {
+		return grant.Issued{}, err
+	}
+	if !ident.Is(ident.AccessKey, id) {
+		return grant.Issued{}, e.asClient(c, func(call) error {
+			return &grant.Error{Code: "unauthorized_client", Description: keyGrantType + " takes an access key's id and secret, not a client's"}
+		})
+	}
+	issued, err := e.Machines.Exchange(c.r.Context(), id, secret, c.params.Get("audience"), c.caller.Peer)
+	switch {
+	case errors.Is(err, machine.ErrKey):
+		err = &grant.Error{Code: invalidClient, Description: err.Error()}
+	case errors.Is(err, machine.ErrAudience):
+		err = &grant.Error{Code: "invalid_target", Description: err.Error()}
+	}
+	return grant.Issued{AccessToken: issued.AccessToken, TokenType: issued.TokenType, ExpiresIn: issued.ExpiresIn, Scope: issued.Scope}, err
 }
 
 func (e *Endpoints) issue(c call) (grant.Issued, error) {
@@ -127,7 +171,7 @@ func (e *Endpoints) issue(c call) (grant.Issued, error) {
 		return grant.Issued{}, grant.InvalidRequest("grant_type is missing")
 	}
 	return grant.Issued{}, &grant.Error{
-		Code: "unsupported_grant_type", Description: "grant_type is authorization_code, refresh_token or " + deviceGrantType,
+		Code: "unsupported_grant_type", Description: "grant_type is authorization_code, refresh_token, client_credentials or " + deviceGrantType,
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 )
@@ -16,11 +17,13 @@ const recentFor = 10 * time.Minute
 var ErrNotRecent = errors.New("sign in again to make this change")
 
 // Recent is a user who has just proven all that they have. What changes a way
-// to sign in takes one, and only Service.Recent makes one.
+// to sign in takes one, and only this package makes one.
 type Recent struct {
 	login store.Login
-	peer  contract.Peer
-	store *store.Store
+	// sessionID is set, and the login has no id, for a caller of the API.
+	sessionID string
+	peer      contract.Peer
+	store     *store.Store
 }
 
 // Recent returns ErrNotRecent for an old sign-in, and for one that has not
@@ -28,6 +31,30 @@ type Recent struct {
 func (s *Service) Recent(ctx context.Context, login store.Login, peer contract.Peer) (Recent, error) {
 	r := Recent{login: login, peer: peer, store: s.Store}
 	return r, r.check(ctx, &s.Store.Reader)
+}
+
+// RecentSession is Recent for the holder of a session's token.
+func (s *Service) RecentSession(ctx context.Context, user store.User, session store.Session, peer contract.Peer) (Recent, error) {
+	if user.Email == "" { // known to a workspace's own provider only
+		return Recent{}, ErrNotRecent
+	}
+	r := Recent{login: store.Login{User: user, Proof: session.Proof}, sessionID: session.ID, peer: peer, store: s.Store}
+	return r, r.check(ctx, &s.Store.Reader)
+}
+
+// Keep is the login or the session through which the user is acting.
+func (r Recent) Keep() signout.Keep { return signout.Keep{LoginID: r.login.ID, SessionID: r.sessionID} }
+
+func (r Recent) stands(ctx context.Context, db *store.Reader) error {
+	if r.sessionID == "" {
+		_, err := db.Login(ctx, r.login.ID)
+		return err
+	}
+	session, err := db.Session(ctx, r.sessionID)
+	if err == nil && !session.RevokedAt.IsZero() {
+		return store.ErrNotFound
+	}
+	return err
 }
 
 func (r Recent) check(ctx context.Context, db *store.Reader) error {
@@ -55,7 +82,7 @@ func (r Recent) Write(ctx context.Context, change func(context.Context, *store.T
 	return r.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		user, err := tx.LockUser(ctx, r.login.User.ID)
 		if err == nil {
-			_, err = tx.Login(ctx, r.login.ID)
+			err = r.stands(ctx, &tx.Reader)
 		}
 		if errors.Is(err, store.ErrNotFound) {
 			return ErrNotRecent

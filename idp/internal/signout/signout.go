@@ -69,18 +69,38 @@ func (s *Service) Login(ctx context.Context, login store.Login, why store.Reason
 // Everywhere ends all of a user's logins and sessions, with their pending
 // codes and device approvals.
 func (s *Service) Everywhere(ctx context.Context, userID string, peer contract.Peer) error {
+	return s.Others(ctx, userID, Keep{}, peer)
+}
+
+// Keep names a login and a session to spare. Either may be empty.
+type Keep struct{ LoginID, SessionID string }
+
+// Others is Everywhere, but for what is kept.
+func (s *Service) Others(ctx context.Context, userID string, keep Keep, peer contract.Peer) error {
 	return s.forUser(ctx, userID, func(ctx context.Context, tx *store.Tx) error {
-		return s.OthersIn(ctx, tx, userID, "", store.ReasonEverywhere, peer)
+		return s.OthersIn(ctx, tx, userID, keep, store.ReasonEverywhere, peer)
 	})
 }
 
-// OthersIn is Everywhere, but for one login if one is named, inside
-// a transaction that holds the user's lock.
-func (s *Service) OthersIn(ctx context.Context, tx *store.Tx, userID, keepLoginID string, why store.Reason, peer contract.Peer) error {
-	if err := tx.DropLogins(ctx, userID, keepLoginID); err != nil {
+// OthersIn is Others inside a transaction that holds the user's lock.
+func (s *Service) OthersIn(ctx context.Context, tx *store.Tx, userID string, keep Keep, why store.Reason, peer contract.Peer) error {
+	if err := tx.DropLogins(ctx, userID, keep.LoginID); err != nil {
 		return err
 	}
-	return s.signedOut(ctx, tx, store.Selection{UserID: userID}, why, peer)
+	return s.signedOut(ctx, tx, store.Selection{UserID: userID, SpareID: keep.SessionID}, why, peer)
+}
+
+// Machine revokes the verified token of a key or a service account.
+func (s *Service) Machine(ctx context.Context, claims *contract.Claims, peer contract.Peer) error {
+	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if n, err := tx.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{ID: claims.SessionID, WorkspaceID: claims.WorkspaceID}}); n == 0 {
+			return err
+		}
+		return tx.Audit(ctx, store.Event{
+			WorkspaceID: claims.WorkspaceID, Type: store.MachineRevoked, ActorID: claims.Subject, Peer: peer,
+			Metadata: store.Metadata{PrincipalID: claims.Subject, SessionID: claims.SessionID},
+		})
+	})
 }
 
 // Caller ends the session of a verified token or, for a first-party client,
@@ -88,10 +108,13 @@ func (s *Service) OthersIn(ctx context.Context, tx *store.Tx, userID, keepLoginI
 func (s *Service) Caller(ctx context.Context, claims *contract.Claims, everywhere bool, peer contract.Peer) error {
 	declared := s.Clients.Declared[claims.ClientID]
 	if everywhere {
-		if !declared.FirstParty {
+		if !declared.FirstParty || claims.WorkspaceID != "" {
 			return contract.ErrThirdParty
 		}
 		return s.Everywhere(ctx, claims.Subject, peer)
+	}
+	if claims.WorkspaceID != "" {
+		return s.Machine(ctx, claims, peer)
 	}
 	sel := store.Selection{UserID: claims.Subject, SessionID: claims.SessionID}
 	if declared.Gate {

@@ -123,7 +123,7 @@ func (r *Registry) Find(ctx context.Context, id string) (*Provider, error) {
 	if !ident.Is(ident.Provider, id) {
 		return nil, store.ErrNotFound
 	}
-	row, err := r.Store.Provider(ctx, id)
+	row, err := store.Providers.Anywhere(ctx, &r.Store.Reader, id)
 	if err != nil {
 		return nil, err
 	}
@@ -150,7 +150,7 @@ func (r *Registry) For(ctx context.Context, workspaceID string) ([]*Provider, er
 	if workspaceID == "" {
 		return r.Declared, nil
 	}
-	rows, err := r.Store.Providers(ctx, workspaceID)
+	rows, err := store.Providers.List(ctx, &r.Store.Reader, workspaceID)
 	if err != nil {
 		return nil, err
 	}

@@ -68,7 +68,7 @@ type Stranger struct {
 }
 
 // Callback is the URL to register with a provider.
-func (s *Service) Callback(p *Provider) string { return s.Issuer + "/social/" + p.ID + "/callback" }
+func (s *Service) Callback(id string) string { return s.Issuer + "/social/" + id + "/callback" }
 
 // Start returns where to send the browser. The linker is the id of a user who
 // wants to link the provider and not sign in, or empty. afresh is for a user
@@ -79,7 +79,7 @@ func (s *Service) Start(ctx context.Context, p *Provider, v directory.Visitor, l
 	if err != nil {
 		return "", err
 	}
-	target, err := p.protocol.authorizeURL(ctx, s.Callback(p), state, a)
+	target, err := p.protocol.authorizeURL(ctx, s.Callback(p.ID), state, a)
 	return target, s.explain(p, err)
 }
 
@@ -116,7 +116,7 @@ func (s *Service) Finish(ctx context.Context, p *Provider, answer url.Values, v 
 	if err := s.Store.Write(ctx, state.Spend); err != nil {
 		return result, err
 	}
-	who, err := p.protocol.identify(ctx, s.Callback(p), answer, state.Value.attempt)
+	who, err := p.protocol.identify(ctx, s.Callback(p.ID), answer, state.Value.attempt)
 	if err == nil && (who.subject == "" || len(who.subject) > maxSubject || strings.ContainsFunc(who.subject, unicode.IsControl)) {
 		err = fmt.Errorf("%w: it names no usable subject", errRefused)
 	}

@@ -3,40 +3,25 @@ package store
 import (
 	"context"
 	"strings"
-	"time"
 	"unicode"
 
-	"github.com/huudis/huudis/internal/contract"
-	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
 )
 
-// Role is a member's standing in an account.
-type Role string
-
-// The roles.
-const (
-	RoleOwner  Role = "owner"
-	RoleAdmin  Role = "admin"
-	RoleMember Role = "member"
-)
-
-// Workspace identifies a workspace and its account.
-type Workspace struct {
-	ID        string
-	AccountID string
+// Account has members and workspaces.
+type Account struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	Slug string `json:"slug"`
 }
 
 // CreateAccount makes an account with a workspace of the same name.
 func (tx *Tx) CreateAccount(ctx context.Context, name string) (Workspace, error) {
-	ws := Workspace{ID: ident.New(ident.Workspace), AccountID: ident.New(ident.Account)}
-	err := tx.exec(ctx, `INSERT INTO accounts (id, name, slug, created_at) VALUES ($1, $2, $3, $4)`,
-		ws.AccountID, name, slug(name, ws.AccountID), tx.millis())
-	if err != nil {
+	id := ident.New(ident.Account)
+	if err := tx.exec(ctx, `INSERT INTO accounts (id, name, slug, created_at) VALUES ($1, $2, $3, $4)`, id, name, slug(name, id), tx.millis()); err != nil {
 		return Workspace{}, err
 	}
-	return ws, tx.exec(ctx, `INSERT INTO workspaces (id, account_id, name, slug, created_at) VALUES ($1, $2, $3, $4, $5)`,
-		ws.ID, ws.AccountID, name, slug(name, ws.ID), tx.millis())
+	return tx.CreateWorkspace(ctx, id, name)
 }
 
 // slug is a name for URLs. The end of the id tells namesakes apart.
@@ -47,28 +32,23 @@ func slug(name, id string) string {
 	return strings.Join(append(words, strings.ToLower(id[len(id)-6:])), "-")
 }
 
-// AddMember makes a user a member, or raises an existing member to the role. It
-// never lowers a role, and reports whether anything changed.
-func (tx *Tx) AddMember(ctx context.Context, accountID, userID string, role Role) (bool, error) {
-	n, err := tx.count(ctx, `
-		INSERT INTO members (account_id, user_id, role, created_at) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (account_id, user_id) DO UPDATE SET role = excluded.role
-		WHERE members.role <> excluded.role AND members.role <> 'owner' AND excluded.role <> 'member'`,
-		accountID, userID, role, tx.millis())
-	if n == 1 {
-		tx.announce(contract.MembershipsChanged, userID, tx.now())
-	}
-	return n == 1, err
+// LockAccount comes first in a transaction that changes what an account's
+// members and machines may do, so that each change is judged by all before it.
+func (tx *Tx) LockAccount(ctx context.Context, id string) error {
+	_, err := one(ctx, &tx.Reader, scalar[string], `SELECT id FROM accounts WHERE id = $1`+tx.store.dialect.forUpdate, id)
+	return err
 }
 
-// Memberships lists the workspaces of a user's accounts, oldest first.
-func (r *Reader) Memberships(ctx context.Context, userID string) ([]contract.Membership, error) {
-	return all(ctx, r, func(m *contract.Membership) []any {
-		return []any{&m.WorkspaceID, &m.AccountID, &m.Name, &m.Slug, &m.Role, &m.Root}
-	}, `
-		SELECT w.id, w.account_id, w.name, w.slug, m.role, w.id = i.root_workspace_id
-		FROM members m JOIN workspaces w ON w.account_id = m.account_id CROSS JOIN instance i
-		WHERE m.user_id = $1 ORDER BY w.created_at, w.id`, userID)
+// Standing is a user's place in an account.
+type Standing struct {
+	Role    Role    `json:"role"`
+	Account Account `json:"account"`
+}
+
+// Standings lists a user's accounts, oldest first.
+func (r *Reader) Standings(ctx context.Context, userID string) ([]Standing, error) {
+	return all(ctx, r, func(s *Standing) []any { return []any{&s.Role, &s.Account.ID, &s.Account.Name, &s.Account.Slug} },
+		`SELECT m.role, a.id, a.name, a.slug FROM members m JOIN accounts a ON a.id = m.account_id WHERE m.user_id = $1 ORDER BY a.id`, userID)
 }
 
 // AccountOwnedOnlyBy names an account that would have no owner without the
@@ -81,24 +61,17 @@ func (r *Reader) AccountOwnedOnlyBy(ctx context.Context, userID string) (string,
 		LIMIT 1`, userID)
 }
 
-// Invite records an invitation, replacing an earlier one to the same address.
-func (tx *Tx) Invite(ctx context.Context, accountID string, email emailaddr.Address, role Role, expires time.Time) error {
-	return tx.exec(ctx, `
-		INSERT INTO invitations (id, account_id, email, role, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6)
-		ON CONFLICT (account_id, email) DO UPDATE SET role = excluded.role, expires_at = excluded.expires_at`,
-		ident.New(ident.Invitation), accountID, email, role, tx.millis(), instant(expires))
+// Services lists the products that an account has enabled, by name.
+func (r *Reader) Services(ctx context.Context, accountID string) ([]string, error) {
+	return all(ctx, r, scalar[string], `SELECT service FROM account_services WHERE account_id = $1 ORDER BY service`, accountID)
 }
 
-// Invited reports whether the address has a live invitation.
-func (r *Reader) Invited(ctx context.Context, accountID string, email emailaddr.Address) (bool, error) {
-	_, err := one(ctx, r, scalar[string], `SELECT id FROM invitations WHERE account_id = $1 AND email = $2 AND expires_at > $3`,
-		accountID, email, r.millis())
-	return Found(err)
-}
-
-// SpendInvitation removes a live invitation and returns its role.
-func (tx *Tx) SpendInvitation(ctx context.Context, accountID string, email emailaddr.Address) (Role, error) {
-	return one(ctx, &tx.Reader, scalar[Role],
-		`DELETE FROM invitations WHERE account_id = $1 AND email = $2 AND expires_at > $3 RETURNING role`,
-		accountID, email, tx.millis())
+// SetService enables or disables a product, and reports whether that is a change.
+func (tx *Tx) SetService(ctx context.Context, accountID, service string, enabled bool) (bool, error) {
+	query := `DELETE FROM account_services WHERE account_id = $1 AND service = $2`
+	if enabled {
+		query = `INSERT INTO account_services (account_id, service) VALUES ($1, $2) ON CONFLICT DO NOTHING`
+	}
+	n, err := tx.count(ctx, query, accountID, service)
+	return n == 1, err
 }

@@ -5,44 +5,12 @@ import (
 	"context"
 	"database/sql"
 	"encoding/json"
+	"fmt"
+	"time"
 
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
-)
-
-// EventType names what happened. The strings are stored.
-type EventType string
-
-// The events.
-const (
-	UserCreated          EventType = "user.created"
-	AccountCreated       EventType = "account.created"
-	MemberAdded          EventType = "account.member_added"
-	MemberInvited        EventType = "account.member_invited"
-	SignUpStarted        EventType = "user.sign_up_started"
-	UserRenamed          EventType = "user.renamed"
-	UserDeleted          EventType = "user.deleted"
-	UserRescued          EventType = "user.reset_by_operator"
-	PasswordChanged      EventType = "user.password_changed"
-	ResetRequested       EventType = "user.password_reset_requested"
-	PasswordReset        EventType = "user.password_reset"
-	EmailChangeRequested EventType = "user.email_change_requested"
-	EmailChanged         EventType = "user.email_changed"
-	ProviderLinked       EventType = "user.provider_linked"
-	ProviderUnlinked     EventType = "user.provider_unlinked"
-	FactorAdded          EventType = "mfa.factor_added"
-	FactorRemoved        EventType = "mfa.factor_removed"
-	RecoveryCodesRenewed EventType = "mfa.recovery_codes_renewed"
-	SignedIn             EventType = "user.signed_in"
-	SignedOut            EventType = "user.signed_out"
-	SessionCreated       EventType = "session.created"
-	SessionRevoked       EventType = "session.revoked"
-	ConsentGranted       EventType = "oidc.consent_granted"
-	ConsentRevoked       EventType = "oidc.consent_revoked"
-	DeviceAnswered       EventType = "oidc.device_answered"
-	KeyCreated           EventType = "signing_key.created"
-	KeyDropped           EventType = "signing_key.dropped"
 )
 
 // Outcome says whether what was tried happened.
@@ -57,6 +25,9 @@ const (
 
 // Event is a row of the audit log.
 type Event struct {
+	// ID and CreatedAt are set by Audit.
+	ID        string
+	CreatedAt time.Time
 	// WorkspaceID is the log that gets the row; empty means the root's.
 	WorkspaceID string
 	Type        EventType
@@ -70,40 +41,101 @@ type Event struct {
 
 // Metadata says what an event was about. It never holds a secret.
 type Metadata struct {
-	UserID     string            `json:"userId,omitempty"`
-	Email      emailaddr.Address `json:"email,omitempty"`
-	AccountID  string            `json:"accountId,omitempty"`
-	Role       Role              `json:"role,omitempty"`
-	ClientID   string            `json:"clientId,omitempty"`
-	LoginID    string            `json:"loginId,omitempty"`
-	SessionID  string            `json:"sessionId,omitempty"`
-	KeyID      string            `json:"keyId,omitempty"`
-	FactorID   string            `json:"factorId,omitempty"`
-	ProviderID string            `json:"providerId,omitempty"`
-	Method     string            `json:"method,omitempty"`
-	Scope      string            `json:"scope,omitempty"`
-	Reason     Reason            `json:"reason,omitempty"`
+	UserID    string            `json:"userId,omitempty"`
+	Email     emailaddr.Address `json:"email,omitempty"`
+	AccountID string            `json:"accountId,omitempty"`
+	Role      Role              `json:"role,omitempty"`
+	ClientID  string            `json:"clientId,omitempty"`
+	LoginID   string            `json:"loginId,omitempty"`
+	SessionID string            `json:"sessionId,omitempty"`
+	KeyID     string            `json:"keyId,omitempty"`
+	// ResourceID and Name are of the thing that was changed.
+	ResourceID  string `json:"resourceId,omitempty"`
+	Name        string `json:"name,omitempty"`
+	PolicyID    string `json:"policyId,omitempty"`
+	PrincipalID string `json:"principalId,omitempty"`
+	Service     string `json:"service,omitempty"`
+	Action      string `json:"action,omitempty"`
+	FactorID    string `json:"factorId,omitempty"`
+	ProviderID  string `json:"providerId,omitempty"`
+	Method      string `json:"method,omitempty"`
+	Scope       string `json:"scope,omitempty"`
+	Reason      Reason `json:"reason,omitempty"`
 }
 
-// Audit writes an event, which stands or falls with the transaction.
+// Audit writes an event and queues its webhooks, which stand or fall with the
+// transaction.
 func (tx *Tx) Audit(ctx context.Context, e Event) error {
 	metadata, err := json.Marshal(e.Metadata)
 	if err != nil {
 		return err
 	}
-	return tx.exec(ctx, `
+	e.ID, e.CreatedAt, e.Outcome = ident.New(ident.Event), time.UnixMilli(tx.millis()).UTC(), cmp.Or(e.Outcome, Success)
+	e.WorkspaceID, err = one(ctx, &tx.Reader, scalar[string], `
 		INSERT INTO audit_log (id, workspace_id, event_type, outcome, actor_id, ip, user_agent, metadata, created_at)
-		VALUES ($1, COALESCE(NULLIF($2, ''), (SELECT root_workspace_id FROM instance)), $3, $4, $5, $6, $7, $8, $9)`,
-		ident.New(ident.Event), e.WorkspaceID, e.Type, cmp.Or(e.Outcome, Success), e.ActorID,
-		e.Peer.IP, e.Peer.UserAgent, string(metadata), tx.millis())
+		VALUES ($1, COALESCE(NULLIF($2, ''), (SELECT root_workspace_id FROM instance)), $3, $4, $5, $6, $7, $8, $9) RETURNING workspace_id`,
+		e.ID, e.WorkspaceID, e.Type, e.Outcome, e.ActorID, e.Peer.IP, e.Peer.UserAgent, string(metadata), instant(e.CreatedAt))
+	if err != nil {
+		return err
+	}
+	return tx.publish(ctx, e)
 }
 
-// Events returns the newest rows of a workspace's log.
-func (r *Reader) Events(ctx context.Context, workspaceID string, limit int) ([]Event, error) {
+// AuditAccount writes an event to each of an account's workspaces.
+func (tx *Tx) AuditAccount(ctx context.Context, accountID string, e Event) error {
+	workspaces, err := tx.Workspaces(ctx, accountID)
+	e.Metadata.AccountID = accountID
+	for _, ws := range workspaces {
+		if e.WorkspaceID = ws.ID; err == nil {
+			err = tx.Audit(ctx, e)
+		}
+	}
+	return err
+}
+
+// AuditUser writes an event about a user for the operator, and to each workspace
+// that the user is a member of. Those learn only the id.
+func (tx *Tx) AuditUser(ctx context.Context, e Event) error {
+	memberships, err := tx.Memberships(ctx, e.Metadata.UserID)
+	for _, m := range memberships {
+		if err == nil && !m.Root {
+			err = tx.Audit(ctx, Event{WorkspaceID: m.WorkspaceID, Type: e.Type, Metadata: Metadata{UserID: e.Metadata.UserID}})
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return tx.Audit(ctx, e)
+}
+
+// EventQuery picks rows of a workspace's log. Empty fields match all.
+type EventQuery struct {
+	WorkspaceID string
+	Type        EventType
+	Outcome     Outcome
+	// Since is included and Until is not.
+	Since, Until time.Time
+	Page
+}
+
+// Events returns the rows, newest first.
+func (r *Reader) Events(ctx context.Context, q EventQuery) ([]Event, error) {
+	where, args := `workspace_id = $1`, []any{q.WorkspaceID, q.Limit}
+	filter := func(set bool, test string, value any) {
+		if set {
+			args = append(args, value)
+			where += " AND " + fmt.Sprintf(test, len(args))
+		}
+	}
+	filter(q.Type != "", `event_type = $%d`, q.Type)
+	filter(q.Outcome != "", `outcome = $%d`, q.Outcome)
+	filter(!q.Since.IsZero(), `created_at >= $%d`, instant(q.Since))
+	filter(!q.Until.IsZero(), `created_at < $%d`, instant(q.Until))
+	filter(q.After != "", `(created_at, id) < (SELECT created_at, id FROM audit_log WHERE id = $%d AND workspace_id = $1)`, q.After)
 	return all(ctx, r, func(e *Event) []any {
-		return []any{&e.WorkspaceID, &e.Type, &e.Outcome, &e.ActorID, &e.Peer.IP, &e.Peer.UserAgent, &e.Metadata}
-	}, `SELECT workspace_id, event_type, outcome, actor_id, ip, user_agent, metadata FROM audit_log
-		WHERE workspace_id = $1 ORDER BY created_at DESC, id DESC LIMIT $2`, workspaceID, limit)
+		return []any{&e.ID, (*instant)(&e.CreatedAt), &e.WorkspaceID, &e.Type, &e.Outcome, &e.ActorID, &e.Peer.IP, &e.Peer.UserAgent, &e.Metadata}
+	}, `SELECT id, created_at, workspace_id, event_type, outcome, actor_id, ip, user_agent, metadata FROM audit_log
+		WHERE `+where+` ORDER BY created_at DESC, id DESC LIMIT $2`, args...)
 }
 
 // Scan implements sql.Scanner.

@@ -1,12 +1,16 @@
 package store
 
-import "context"
+import (
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/contract"
+)
 
 // Client is an OIDC client.
 type Client struct {
-	ID          string
-	WorkspaceID string
-	Name        string
+	Owned
+	Name string
 	// SecretHash is nil for a public client.
 	SecretHash             []byte
 	RedirectURIs           Words
@@ -17,23 +21,22 @@ type Client struct {
 	RequireMFA             bool
 }
 
-const clientColumns = `id, workspace_id, name, secret_hash, redirect_uris, grants, scopes, post_logout_redirect_uris,
-	backchannel_logout_uri, require_mfa`
-
-// CreateClient registers a workspace's client.
-func (tx *Tx) CreateClient(ctx context.Context, c Client) error {
-	return tx.change(ctx, ErrConflict, `INSERT INTO clients (`+clientColumns+`, created_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT DO NOTHING`,
-		c.ID, c.WorkspaceID, c.Name, c.SecretHash, c.RedirectURIs, c.Grants, c.Scopes,
-		c.PostLogoutRedirectURIs, c.BackchannelLogoutURI, c.RequireMFA, tx.millis())
+// Clients are those that workspaces register.
+var Clients = Table[Client]{
+	"clients", "name, secret_hash, redirect_uris, grants, scopes, post_logout_redirect_uris, backchannel_logout_uri, require_mfa",
+	func(c *Client) []any {
+		return c.with(&c.Name, &c.SecretHash, &c.RedirectURIs, &c.Grants, &c.Scopes, &c.PostLogoutRedirectURIs, &c.BackchannelLogoutURI, &c.RequireMFA)
+	},
 }
 
-// Client finds a workspace's client.
-func (r *Reader) Client(ctx context.Context, id string) (Client, error) {
-	return one(ctx, r, func(c *Client) []any {
-		return []any{
-			&c.ID, &c.WorkspaceID, &c.Name, &c.SecretHash, &c.RedirectURIs, &c.Grants, &c.Scopes,
-			&c.PostLogoutRedirectURIs, &c.BackchannelLogoutURI, &c.RequireMFA,
-		}
-	}, `SELECT `+clientColumns+` FROM clients WHERE id = $1`, id)
+// RetireClient tells every node to refuse a deleted client's tokens, with one
+// change however many sessions it has. Those can no longer be refreshed, and
+// expire. ttl covers a token that is being issued just now.
+func (tx *Tx) RetireClient(ctx context.Context, id string, ttl time.Duration) error {
+	last, err := one(ctx, &tx.Reader, scalar[int64], `SELECT COALESCE(MAX(access_expires_at), 0) FROM sessions WHERE client_id = $1`, id)
+	if err != nil {
+		return err
+	}
+	tx.announce(contract.ClientRevoked, id, time.UnixMilli(max(last, tx.now().Add(ttl).UnixMilli())))
+	return tx.exec(ctx, `DELETE FROM consents WHERE client_id = $1`, id)
 }

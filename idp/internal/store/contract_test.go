@@ -41,6 +41,9 @@ func TestContract(t *testing.T) {
 			{"a failed transaction leaves no row, audit or change", rollback},
 			{"a reader misses no change among racing writers", changesInOrder},
 			{"a role is raised and never lowered", roles},
+			{"a row is out of reach from another workspace", rowsStayHome},
+			{"audit rows go when the retention has passed", auditRetention},
+			{"one of many spends an invitation", raceForInvitation},
 			{"what has expired is not found, and is swept", expiry},
 		} {
 			t.Run(test.name, func(t *testing.T) { test.run(fixture{t, s}) })
@@ -102,7 +105,7 @@ func (f fixture) head(generation int64) store.Head {
 func (f fixture) session(l store.Login, client string, device bool) (store.Session, []byte) {
 	s := store.Session{
 		ID: ident.New(ident.Session), UserID: l.User.ID, LoginID: l.ID, ClientID: client, WorkspaceID: "ws", Device: device,
-		Scope: store.Words{"openid"}, Proof: l.Proof, Peer: l.Peer, Head: f.head(0), LastUsedAt: f.in(0),
+		Scope: store.Words{"openid"}, Proof: l.Proof, Peer: l.Peer, Head: f.head(0), LastUsedAt: f.in(0), CreatedAt: f.in(0),
 	}
 	hash := randomHash()
 	f.must(func(ctx context.Context, tx *store.Tx) error { return tx.CreateSession(ctx, s, hash) })
@@ -159,17 +162,25 @@ func roundTrip(f fixture) {
 	instance, err := f.s.Instance(ctx)
 	testenv.Must(f, err)
 	c := store.Client{
-		ID: ident.New(ident.Client), WorkspaceID: instance.RootWorkspaceID, Name: "App", RedirectURIs: store.Words{"https://a/", "b:/c"},
+		Owned: store.Owned{ID: ident.New(ident.Client), WorkspaceID: instance.RootWorkspaceID}, Name: "App", RedirectURIs: store.Words{"https://a/", "b:/c"},
 		Grants: store.Words{"g"}, Scopes: store.Words{"s"}, PostLogoutRedirectURIs: store.Words{},
 	}
 	event := store.Event{
 		WorkspaceID: ident.New(ident.Workspace), Type: store.SignedIn, Outcome: store.Denied, Peer: l.Peer, Metadata: store.Metadata{Email: l.User.Email},
 	}
 	f.must(func(ctx context.Context, tx *store.Tx) error {
-		return errors.Join(tx.CreateClient(ctx, c), tx.Audit(ctx, event))
+		return errors.Join(store.Clients.Insert(ctx, tx, &c), tx.Audit(ctx, event))
 	})
-	same(f, c)(f.s.Client(ctx, c.ID))
-	same(f, []store.Event{event})(f.s.Events(ctx, event.WorkspaceID, 10))
+	same(f, c)(store.Clients.Get(ctx, &f.s.Reader, c.WorkspaceID, c.ID))
+	events, err := f.events(event.WorkspaceID)
+	if len(events) == 1 {
+		event.ID, event.CreatedAt = events[0].ID, f.in(0)
+	}
+	same(f, []store.Event{event})(events, err)
+}
+
+func (f fixture) events(workspaceID string) ([]store.Event, error) {
+	return f.s.Events(f.Context(), store.EventQuery{WorkspaceID: workspaceID, Page: store.Page{Limit: 10}})
 }
 
 func raceForAddress(f fixture) {
@@ -285,7 +296,7 @@ func rollback(f fixture) {
 		f.Fatal(err)
 	}
 	same(f, s)(f.s.Session(f.Context(), s.ID))
-	same(f, []store.Event(nil))(f.s.Events(f.Context(), s.ID, 1))
+	same(f, []store.Event(nil))(f.events(s.ID))
 	same(f, before)(f.s.LastChange(f.Context()))
 	same(f, []contract.Change(nil))(f.s.Committed(), nil)
 }
@@ -374,10 +385,10 @@ func expiry(f fixture) {
 	}
 
 	live, _ := f.session(f.login(), "c", false)
-	if removed, err := f.s.Sweep(ctx); err != nil || removed < many {
+	if removed, err := f.s.Sweep(ctx, retention); err != nil || removed < many {
 		f.Errorf("swept %d rows (%v), want at least %d", removed, err, many)
 	}
-	same(f, int64(0))(f.s.Sweep(ctx))
+	same(f, int64(0))(f.s.Sweep(ctx, retention))
 	if _, err := f.s.Session(ctx, s.ID); !errors.Is(err, store.ErrNotFound) {
 		f.Errorf("an expired session after the sweep: %v", err)
 	}

@@ -100,3 +100,15 @@ func (tx *Tx) SpendRecoveryCode(ctx context.Context, userID string, hash []byte)
 func (tx *Tx) SpendVoucher(ctx context.Context, id string, expires time.Time) error {
 	return tx.change(ctx, ErrConflict, `INSERT INTO spent_vouchers (id, expires_at) VALUES ($1, $2) ON CONFLICT DO NOTHING`, id, instant(expires))
 }
+
+// SaveFactorOffer keeps a user's one unconfirmed enrolment.
+func (tx *Tx) SaveFactorOffer(ctx context.Context, userID, id, voucher string, expires time.Time) error {
+	return tx.exec(ctx, `INSERT INTO factor_offers (id, user_id, voucher, expires_at) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (user_id) DO UPDATE SET id = excluded.id, voucher = excluded.voucher, expires_at = excluded.expires_at`,
+		id, userID, voucher, instant(expires))
+}
+
+// FactorOffer returns the voucher of one.
+func (r *Reader) FactorOffer(ctx context.Context, userID, id string) (string, error) {
+	return one(ctx, r, scalar[string], `SELECT voucher FROM factor_offers WHERE user_id = $1 AND id = $2`, userID, id)
+}

@@ -45,6 +45,7 @@ func (tx *Tx) DropSigningKey(ctx context.Context, id string) error {
 
 // LastTokenExpiry is when every token issued so far will have expired.
 func (r *Reader) LastTokenExpiry(ctx context.Context) (time.Time, error) {
-	last, err := one(ctx, r, scalar[instant], `SELECT MAX(access_expires_at) FROM sessions`)
+	last, err := one(ctx, r, scalar[instant], `SELECT MAX(at) FROM
+		(SELECT MAX(access_expires_at) AS at FROM sessions UNION ALL SELECT MAX(expires_at) FROM machine_tokens) latest`)
 	return time.Time(last), err
 }

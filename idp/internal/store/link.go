@@ -27,21 +27,24 @@ type Link struct {
 	Purpose   LinkPurpose
 	Email     emailaddr.Address
 	// UserID is empty for LinkVerify.
-	UserID    string
-	ReturnTo  string
-	ExpiresAt time.Time
+	UserID string
+	// InvitationID is set if following the link accepts one.
+	InvitationID string
+	ReturnTo     string
+	ExpiresAt    time.Time
 }
 
-const linkColumns = `token_hash, purpose, email, COALESCE(user_id, ''), return_to, expires_at`
+const linkColumns = `token_hash, purpose, email, COALESCE(user_id, ''), invitation_id, return_to, expires_at`
 
 func (l *Link) fields() []any {
-	return []any{&l.TokenHash, &l.Purpose, &l.Email, &l.UserID, &l.ReturnTo, (*instant)(&l.ExpiresAt)}
+	return []any{&l.TokenHash, &l.Purpose, &l.Email, &l.UserID, &l.InvitationID, &l.ReturnTo, (*instant)(&l.ExpiresAt)}
 }
 
 // CreateLink stores a link.
 func (tx *Tx) CreateLink(ctx context.Context, l Link) error {
-	return tx.exec(ctx, `INSERT INTO links (token_hash, purpose, email, user_id, return_to, expires_at) VALUES ($1, $2, $3, NULLIF($4, ''), $5, $6)`,
-		l.TokenHash, l.Purpose, l.Email, l.UserID, l.ReturnTo, instant(l.ExpiresAt))
+	return tx.exec(ctx, `INSERT INTO links (token_hash, purpose, email, user_id, invitation_id, return_to, expires_at)
+		VALUES ($1, $2, $3, NULLIF($4, ''), $5, $6, $7)`,
+		l.TokenHash, l.Purpose, l.Email, l.UserID, l.InvitationID, l.ReturnTo, instant(l.ExpiresAt))
 }
 
 // Link finds a live link without spending it.

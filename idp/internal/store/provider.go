@@ -4,8 +4,7 @@ import "context"
 
 // Provider is an identity provider that a workspace has brought.
 type Provider struct {
-	ID           string
-	WorkspaceID  string
+	Owned
 	Kind         string
 	Name         string
 	Issuer       string
@@ -16,27 +15,10 @@ type Provider struct {
 	Enabled       bool
 }
 
-const providerColumns = `id, workspace_id, kind, name, issuer, client_id, sealed_secret, team_id, key_id, enabled`
-
-func (p *Provider) fields() []any {
-	return []any{&p.ID, &p.WorkspaceID, &p.Kind, &p.Name, &p.Issuer, &p.ClientID, &p.SealedSecret, &p.TeamID, &p.KeyID, &p.Enabled}
-}
-
-// CreateProvider stores a workspace's provider.
-func (tx *Tx) CreateProvider(ctx context.Context, p Provider) error {
-	return tx.exec(ctx, `INSERT INTO providers (`+providerColumns+`, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`,
-		p.ID, p.WorkspaceID, p.Kind, p.Name, p.Issuer, p.ClientID, p.SealedSecret, p.TeamID, p.KeyID, p.Enabled, tx.millis())
-}
-
-// Provider finds one by id.
-func (r *Reader) Provider(ctx context.Context, id string) (Provider, error) {
-	return one(ctx, r, (*Provider).fields, `SELECT `+providerColumns+` FROM providers WHERE id = $1`, id)
-}
-
-// Providers lists a workspace's, oldest first.
-func (r *Reader) Providers(ctx context.Context, workspaceID string) ([]Provider, error) {
-	return all(ctx, r, (*Provider).fields, `SELECT `+providerColumns+` FROM providers WHERE workspace_id = $1 ORDER BY created_at, id`, workspaceID)
-}
+// Providers are those that workspaces bring.
+var Providers = Table[Provider]{"providers", "kind, name, issuer, client_id, sealed_secret, team_id, key_id, enabled", func(p *Provider) []any {
+	return p.with(&p.Kind, &p.Name, &p.Issuer, &p.ClientID, &p.SealedSecret, &p.TeamID, &p.KeyID, &p.Enabled)
+}}
 
 // Identity is who someone is at an outside provider.
 type Identity struct {

@@ -9,7 +9,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/prometheus/client_golang/prometheus"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
 )
 
 // querier is a pool or a transaction.
@@ -78,10 +81,21 @@ func scalar[T any](v *T) []any { return []any{v} }
 // count runs a statement and returns how many rows it changed.
 func (tx *Tx) count(ctx context.Context, query string, args ...any) (int64, error) {
 	result, err := tx.db.ExecContext(ctx, query, args...)
+	if violatesUnique(err) {
+		return 0, ErrConflict
+	}
 	if err != nil {
 		return 0, fmt.Errorf("writing to the database: %w", err)
 	}
 	return result.RowsAffected()
+}
+
+func violatesUnique(err error) bool {
+	if e, ok := errors.AsType[*sqlite.Error](err); ok {
+		return e.Code() == sqlite3.SQLITE_CONSTRAINT_UNIQUE || e.Code() == sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY
+	}
+	e, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && e.Code == "23505"
 }
 
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) error {
@@ -121,7 +135,7 @@ func (i *instant) Scan(src any) error {
 	if err := ms.Scan(src); err != nil || !ms.Valid {
 		return err
 	}
-	*i = instant(time.UnixMilli(ms.Int64))
+	*i = instant(time.UnixMilli(ms.Int64).UTC())
 	return nil
 }
 
@@ -138,5 +152,17 @@ func (w *Words) Scan(src any) error {
 	var text sql.NullString
 	err := text.Scan(src)
 	*w = strings.Fields(text.String)
+	return err
+}
+
+// jsonText is JSON in a text column.
+type jsonText []byte
+
+func (j jsonText) Value() (driver.Value, error) { return string(j), nil }
+
+func (j *jsonText) Scan(src any) error {
+	var text sql.NullString
+	err := text.Scan(src)
+	*j = []byte(text.String)
 	return err
 }

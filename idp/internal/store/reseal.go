@@ -15,6 +15,7 @@ var sealedColumns = []struct {
 }{
 	{"factors", "sealed_seed", seal.TOTPSeed},
 	{"providers", "sealed_secret", seal.ProviderSecret},
+	{"webhooks", "sealed_secret", seal.WebhookSecret},
 }
 
 type sealedValue struct {

@@ -21,6 +21,8 @@ const (
 	ReasonNoFactor    Reason = "last_factor_removed"
 	ReasonEmail       Reason = "email_changed"
 	ReasonUserDeleted Reason = "user_deleted"
+	ReasonDisabled    Reason = "user_disabled"
+	ReasonWorkspace   Reason = "revoked_by_workspace"
 	ReasonTokenReuse  Reason = "refresh_token_reuse"
 	ReasonCodeReplay  Reason = "code_replay"
 )
@@ -38,6 +40,7 @@ type Session struct {
 	Proof
 	Peer contract.Peer
 	Head
+	CreatedAt     time.Time
 	LastUsedAt    time.Time
 	RevokedAt     time.Time
 	RevokedReason Reason
@@ -55,20 +58,20 @@ type Head struct {
 }
 
 const sessionColumns = `id, user_id, login_id, client_id, workspace_id, device, scope, amr, mfa, auth_time, ip, user_agent,
-	generation, sealed_successor, renew_at, access_expires_at, expires_at, revoked_at, revoked_reason, last_used_at`
+	generation, sealed_successor, renew_at, access_expires_at, expires_at, revoked_at, revoked_reason, last_used_at, created_at`
 
 func (s *Session) fields() []any {
 	return []any{
 		&s.ID, &s.UserID, &s.LoginID, &s.ClientID, &s.WorkspaceID, &s.Device, &s.Scope, &s.AMR, &s.MFA,
 		(*instant)(&s.AuthTime), &s.Peer.IP, &s.Peer.UserAgent,
 		&s.Generation, &s.SealedSuccessor, (*instant)(&s.RenewAt), (*instant)(&s.AccessExpiresAt), (*instant)(&s.ExpiresAt),
-		(*instant)(&s.RevokedAt), &s.RevokedReason, (*instant)(&s.LastUsedAt),
+		(*instant)(&s.RevokedAt), &s.RevokedReason, (*instant)(&s.LastUsedAt), (*instant)(&s.CreatedAt),
 	}
 }
 
 // CreateSession stores a session, and its first refresh token unless nil.
 func (tx *Tx) CreateSession(ctx context.Context, s Session, refreshHash []byte) error {
-	err := tx.exec(ctx, `INSERT INTO sessions (`+sessionColumns+`, created_at)
+	err := tx.exec(ctx, `INSERT INTO sessions (`+sessionColumns+`)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, NULL, '', $18, $18)`,
 		s.ID, s.UserID, s.LoginID, s.ClientID, s.WorkspaceID, s.Device, s.Scope, s.AMR, s.MFA, instant(s.AuthTime),
 		s.Peer.IP, s.Peer.UserAgent,
@@ -96,9 +99,12 @@ type Selection struct {
 	SessionID string
 	ClientID  string
 	// LoginID matches the sessions made from a login, device ones aside.
-	LoginID string
+	LoginID     string
+	WorkspaceID string
 	// OnlyMFA matches those that passed a second factor.
 	OnlyMFA bool
+	// SpareID is a session to leave out.
+	SpareID string
 }
 
 // RevokeSessions revokes the live sessions selected, announces each to every
@@ -108,10 +114,16 @@ func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]
 		UPDATE sessions SET revoked_at = $1, revoked_reason = $2, sealed_successor = NULL
 		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $1)
 			AND ($4 = '' OR id = $4) AND ($5 = '' OR client_id = $5) AND ($6 = '' OR (login_id = $6 AND NOT device))
-			AND (mfa OR NOT $7)
-		RETURNING `+sessionColumns, tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.OnlyMFA)
+			AND ($7 = '' OR workspace_id = $7) AND (mfa OR NOT $8) AND id <> $9
+		RETURNING `+sessionColumns,
+		tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.WorkspaceID, sel.OnlyMFA, sel.SpareID)
 	for _, s := range revoked {
 		tx.announce(contract.SessionRevoked, s.ID, s.AccessExpiresAt)
 	}
 	return revoked, err
+}
+
+// RaiseSession notes that a session has passed a second factor.
+func (tx *Tx) RaiseSession(ctx context.Context, id string, amr Words) error {
+	return tx.exec(ctx, `UPDATE sessions SET mfa = TRUE, amr = $2 WHERE id = $1`, id, amr)
 }

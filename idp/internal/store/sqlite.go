@@ -14,7 +14,6 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/riverqueue/river/riverdriver/riversqlite"
-	_ "modernc.org/sqlite" // registers the driver "sqlite"
 )
 
 // OpenSQLite opens a database file, creating it with mode 0600.

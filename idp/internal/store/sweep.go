@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"time"
 )
@@ -9,31 +10,39 @@ import (
 // others wait for SQLite's one writer.
 const sweepBatch = 500
 
-// expiring lists the tables whose rows end, with the key of a row and how long
-// it stays after its expiry.
-var expiring = []struct {
-	table, key, also string
-	keep             time.Duration
-}{
-	{table: "codes", key: "code_hash", keep: time.Hour},        // to recognise a replay
-	{table: "device_codes", key: "code_hash", keep: time.Hour}, // to answer expired_token
-	{table: "links", key: "token_hash"},
-	{table: "signups", key: "email, browser_hash"},
-	{table: "invitations", key: "id"},
-	{table: "refresh_tokens", key: "token_hash"},
-	{table: "sessions", key: "id", also: " AND access_expires_at < $1"},
-	{table: "logins", key: "id"},
-	{table: "spent_vouchers", key: "id", keep: clockSkew},
-	{table: "changes", key: "seq"},
+// deliveryLogAge is how long a webhook's deliveries can be read and replayed.
+const deliveryLogAge = 30 * 24 * time.Hour
+
+// expiring is a table whose rows end: the key of a row, the time that it is
+// counted from if that is not expires_at, and how long the row stays after it.
+type expiring struct {
+	table, key, from, also string
+	keep                   time.Duration
 }
 
-// Sweep removes expired rows, in batches, and returns how many.
-func (s *Store) Sweep(ctx context.Context) (int64, error) {
+// Sweep removes expired rows, and audit rows older than the retention, in
+// batches. It returns how many.
+func (s *Store) Sweep(ctx context.Context, auditRetention time.Duration) (int64, error) {
 	var total int64
-	for _, t := range expiring {
+	for _, t := range []expiring{
+		{table: "codes", key: "code_hash", keep: time.Hour},        // to recognise a replay
+		{table: "device_codes", key: "code_hash", keep: time.Hour}, // to answer expired_token
+		{table: "links", key: "token_hash"},
+		{table: "signups", key: "email, browser_hash"},
+		{table: "invitations", key: "id"},
+		{table: "factor_offers", key: "id"},
+		{table: "refresh_tokens", key: "token_hash"},
+		{table: "sessions", key: "id", also: " AND access_expires_at < $1"},
+		{table: "machine_tokens", key: "id"},
+		{table: "logins", key: "id"},
+		{table: "spent_vouchers", key: "id", keep: clockSkew},
+		{table: "changes", key: "seq"},
+		{table: "deliveries", key: "id", from: "created_at", keep: deliveryLogAge},
+		{table: "audit_log", key: "id", from: "created_at", keep: auditRetention},
+	} {
 		// The outer test is run again on a row that changed while we waited.
-		query := `DELETE FROM ` + t.table + ` WHERE expires_at < $1 AND (` + t.key + `) IN
-			(SELECT ` + t.key + ` FROM ` + t.table + ` WHERE expires_at < $1` + t.also + ` LIMIT $2)`
+		old := ` FROM ` + t.table + ` WHERE ` + cmp.Or(t.from, "expires_at") + ` < $1`
+		query := `DELETE` + old + ` AND (` + t.key + `) IN (SELECT ` + t.key + old + t.also + ` LIMIT $2)`
 		for removed := int64(sweepBatch); removed == sweepBatch; total += removed {
 			if err := ctx.Err(); err != nil {
 				return total, err

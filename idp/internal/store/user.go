@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
 
@@ -86,21 +85,45 @@ func (tx *Tx) UpgradePassword(ctx context.Context, u User, hash string) error {
 	return tx.exec(ctx, `UPDATE users SET password_hash = $3 WHERE id = $1 AND password_hash = $2`, u.ID, u.PasswordHash, hash)
 }
 
-// DeleteUser removes a user with all that is theirs, and the accounts that
-// nobody else has a part in.
-func (tx *Tx) DeleteUser(ctx context.Context, id string) error {
-	accounts, err := all(ctx, &tx.Reader, scalar[string], `SELECT account_id FROM members WHERE user_id = $1`, id)
+// SetDisabled disables a user at a time or, with the zero time, enables them.
+func (tx *Tx) SetDisabled(ctx context.Context, id string, at time.Time) error {
+	return tx.exec(ctx, `UPDATE users SET disabled_at = $2 WHERE id = $1`, id, instant(at))
+}
+
+// DeleteUser removes a user with all that is theirs, and the accounts that have
+// no other member. clientTTL is as for RetireClient.
+func (tx *Tx) DeleteUser(ctx context.Context, id string, clientTTL time.Duration) error {
+	standings, err := tx.Standings(ctx, id)
 	if err != nil {
 		return err
 	}
-	tx.announce(contract.MembershipsChanged, id, tx.now())
-	err = tx.exec(ctx, `DELETE FROM users WHERE id = $1`, id)
-	for _, account := range accounts {
-		if err != nil {
-			break
+	for _, s := range standings {
+		if err := tx.RemoveMember(ctx, s.Account.ID, id); err != nil {
+			return err
 		}
-		err = tx.exec(ctx, `DELETE FROM accounts WHERE id = $1 AND id NOT IN (SELECT root_account_id FROM instance)
-			AND NOT EXISTS (SELECT 1 FROM members WHERE account_id = $1) AND NOT EXISTS (SELECT 1 FROM users WHERE account_id = $1)`, account)
 	}
-	return err
+	if err := tx.exec(ctx, `DELETE FROM users WHERE id = $1`, id); err != nil {
+		return err
+	}
+	for _, s := range standings {
+		if err := tx.dropIfDeserted(ctx, s.Account.ID, clientTTL); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (tx *Tx) dropIfDeserted(ctx context.Context, accountID string, clientTTL time.Duration) error {
+	workspaces, err := all(ctx, &tx.Reader, (*Workspace).fields, selectWorkspace+`account_id = $1
+		AND account_id NOT IN (SELECT root_account_id FROM instance) AND NOT EXISTS (SELECT 1 FROM members WHERE account_id = $1)`, accountID)
+	for _, ws := range workspaces {
+		if err == nil {
+			err = tx.DeleteWorkspace(ctx, ws, clientTTL)
+		}
+	}
+	if err != nil || len(workspaces) == 0 {
+		return err
+	}
+	// The row stays if it is still the accountId of someone who has left it.
+	return tx.exec(ctx, `DELETE FROM accounts WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM users WHERE account_id = $1)`, accountID)
 }

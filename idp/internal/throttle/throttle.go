@@ -70,6 +70,21 @@ func MailsFrom(ip string) Limit {
 	return Limit{"mail-from", network(ip), 200, time.Hour, "messages an hour from your network"}
 }
 
+// Invitations limits the mail that one account can have sent to an address.
+func Invitations(email emailaddr.Address, accountID string) Limit {
+	return Limit{"invitation", accountID + " " + string(email), 5, time.Hour, "invitations an hour for this email address"}
+}
+
+// KeysFrom limits a network's failures to exchange an access key.
+func KeysFrom(ip string) Limit {
+	return Limit{"key-from", network(ip), 100, quarter, "wrong access keys in 15 minutes from your network"}
+}
+
+// Calls limits one token's use of the API.
+func Calls(tokenID string) Limit {
+	return Limit{"call", tokenID, 600, time.Minute, "requests a minute with this token"}
+}
+
 // UserCodes limits a user's wrong device codes.
 func UserCodes(userID string) Limit {
 	return Limit{"user-code", userID, 10, quarter, "wrong codes in 15 minutes"}

@@ -18,6 +18,7 @@ import (
 type accountView struct {
 	form
 	Login         *store.Login
+	Invitations   []store.Invitation
 	Factors       []store.Factor
 	RecoveryCodes int
 	Passkeys      bool
@@ -45,6 +46,8 @@ var notices = map[string]string{
 	"email":          "Your email address is changed.",
 	"factor-added":   "The second factor is added.",
 	"factor-removed": "The second factor is removed.",
+	"joined":         "You have joined the account.",
+	"declined":       "The invitation is declined.",
 	"linked":         "The provider is linked.",
 	"unlinked":       "The provider is unlinked.",
 	"revoked":        "That access has ended.",
@@ -78,6 +81,9 @@ func (p *Pages) showAccount(v *browser.Visit, f form) error {
 	}
 	view := accountView{form: f, Login: v.Login, Passkeys: p.Factors.WebAuthn != nil}
 	linked, err := db.Identities(ctx, user.ID)
+	if err == nil {
+		view.Invitations, err = p.Directory.Invitations(ctx, user)
+	}
 	if err == nil {
 		view.Factors, err = db.Factors(ctx, user.ID)
 	}
@@ -116,6 +122,14 @@ func (p *Pages) providerRows(linked []store.Identity) []providerRow {
 
 func (p *Pages) rename(v *browser.Visit) error {
 	return p.afterChange(v, "name", p.Accounts.Rename(v.R.Context(), v.Login.User.ID, v.Params.Get("name"), v.Peer))
+}
+
+func (p *Pages) answerInvitation(v *browser.Visit) error {
+	notice := "declined"
+	if v.Params.Get("answer") == "accept" {
+		notice = "joined"
+	}
+	return p.afterChange(v, notice, p.Directory.AnswerInvitation(v.R.Context(), v.Login.User.ID, v.Params.Get("id"), notice == "joined", v.Peer))
 }
 
 func (p *Pages) removeFactor(v *browser.Visit, who signin.Recent) error {

@@ -46,6 +46,7 @@ func (p *Pages) Register(mux *http.ServeMux) {
 	// These are the buttons of the account page, to which a GET leads back.
 	for name, handler := range map[string]browser.Handler{
 		"name":           signedIn(p.rename),
+		"invitation":     signedIn(p.answerInvitation),
 		"sign-out":       signedIn(p.signOut),
 		"revoke":         signedIn(p.revoke),
 		"disconnect":     signedIn(p.disconnect),

@@ -1,0 +1,116 @@
+// Package access decides what a caller may do in a workspace. Roles are
+// policies like any other, so one evaluator answers for the provider's own
+// actions and for products'. It imports store and policy.
+package access
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// Denied is a refusal, in words for the caller.
+type Denied string
+
+func (d Denied) Error() string { return string(d) }
+
+// errOutside is the same for a workspace that does not exist.
+const errOutside = Denied("you are not a member of that workspace, or this token is for another")
+
+// Caller is someone who has been authenticated.
+type Caller struct {
+	ID   string
+	Type store.PrincipalType
+	// User is zero for a service account.
+	User store.User
+	// Session is zero for the token of a key or a service account.
+	Session store.Session
+	// PinnedTo is the one workspace in which such a token is good.
+	PinnedTo string
+	Peer     contract.Peer
+}
+
+// Actor is a caller inside a workspace that they belong to. Only Enter makes one.
+type Actor struct {
+	Caller
+	Workspace store.Workspace
+	// Root is whether that is the operator's workspace.
+	Root  bool
+	store *store.Store
+}
+
+// Enter finds the workspace that a caller means: the one named, the first of
+// the account named, or else their active one.
+func Enter(ctx context.Context, db *store.Store, c Caller, named string) (*Actor, error) {
+	id, err := choose(ctx, db, c, named)
+	a := &Actor{Caller: c, store: db}
+	if err == nil {
+		a.Workspace, err = db.Workspace(ctx, id)
+	}
+	if errors.Is(err, store.ErrNotFound) || err == nil && c.PinnedTo != "" && named != "" && named != id && named != a.Workspace.AccountID {
+		err = errOutside
+	}
+	if errors.Is(err, errOutside) {
+		return nil, a.recordOutsider(ctx, named)
+	}
+	if err != nil {
+		return nil, err
+	}
+	instance, err := db.Instance(ctx)
+	a.Root = id == instance.RootWorkspaceID
+	return a, err
+}
+
+func choose(ctx context.Context, db *store.Store, c Caller, named string) (string, error) {
+	if c.PinnedTo != "" {
+		return c.PinnedTo, nil
+	}
+	memberships, err := db.Memberships(ctx, c.ID)
+	if err != nil {
+		return "", err
+	}
+	wanted := []string{named}
+	if named == "" {
+		active, err := db.ActiveWorkspace(ctx, c.ID)
+		if err != nil {
+			return "", err
+		}
+		wanted = []string{active, c.User.AccountID}
+	}
+	for _, id := range wanted {
+		if i := slices.IndexFunc(memberships, func(m contract.Membership) bool { return m.WorkspaceID == id || m.AccountID == id }); i >= 0 {
+			return memberships[i].WorkspaceID, nil
+		}
+	}
+	if named == "" && len(memberships) > 0 {
+		return memberships[0].WorkspaceID, nil
+	}
+	return "", errOutside
+}
+
+// recordOutsider writes to the operator's log, so that a stranger can neither
+// fill a workspace's log nor show up in it.
+func (a *Actor) recordOutsider(ctx context.Context, named string) error {
+	a.Workspace = store.Workspace{}
+	return a.recordDenial(ctx, Action{Verb: "EnterWorkspace", ID: strings.ToValidUTF8(named[:min(len(named), 64)], "?")}, errOutside)
+}
+
+// recordDenial audits an error if it is a refusal, and returns it.
+func (a *Actor) recordDenial(ctx context.Context, action Action, err error) error {
+	if _, denied := errors.AsType[Denied](err); !denied {
+		return err
+	}
+	if failure := a.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		return tx.Audit(ctx, store.Event{
+			WorkspaceID: a.Workspace.ID, Type: store.AccessDenied, Outcome: store.Denied, ActorID: a.ID, Peer: a.Peer,
+			Metadata: store.Metadata{Action: action.name(), ResourceID: action.ID},
+		})
+	}); failure != nil {
+		return failure
+	}
+	return err
+}

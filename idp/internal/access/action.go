@@ -1,0 +1,112 @@
+package access
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/policy"
+)
+
+// Action is something that the provider's API does. Its policy action is
+// huudis:<Verb>, and its resource forjio:huudis::<account>:<Kind>/<ID>.
+type Action struct {
+	Verb, Kind string
+	// ID is empty for a whole collection, which is written *.
+	ID string
+	// AccountWide marks a change that reaches all of the account's workspaces.
+	// The first workspace's policies govern it, whichever the caller is in.
+	AccountWide bool
+	// Own marks a change that a member may always make to themselves.
+	Own bool
+}
+
+func (a Action) name() string { return OwnService + ":" + a.Verb }
+
+// escapes are never denied to an owner, who so can undo any policy.
+var escapes = []string{"ListPolicyAttachments", "DetachPolicy"}
+
+// Context has the condition keys of a request from a caller.
+func Context(now time.Time, ip string, mfa bool) policy.Context {
+	c := policy.Context{}
+	c.Set(policy.KeyMFA, strconv.FormatBool(mfa))
+	c.Set(policy.KeySourceIP, ip)
+	c.Set(policy.KeyTime, now.UTC().Format(time.RFC3339))
+	return c
+}
+
+// authorize returns the rights by which the action is allowed.
+func (a *Actor) authorize(ctx context.Context, db *store.Reader, action Action) (Rights, error) {
+	governing := a.Workspace
+	if action.AccountWide {
+		workspaces, err := db.Workspaces(ctx, a.Workspace.AccountID)
+		if err != nil || len(workspaces) == 0 {
+			return Rights{}, cmp.Or[error](err, errOutside)
+		}
+		if governing = workspaces[0]; a.PinnedTo != "" && a.PinnedTo != governing.ID {
+			return Rights{}, Denied("this changes the whole account, and a key can do that only from the account's first workspace")
+		}
+	}
+	rights, err := RightsOf(ctx, db, governing, a.Type, a.ID)
+	if found, err := store.Found(err); !found {
+		return rights, cmp.Or[error](err, errOutside)
+	}
+	if action.Own || rights.Role == store.RoleOwner && slices.Contains(escapes, action.Verb) {
+		return rights, nil
+	}
+	result := rights.Evaluate(policy.Request{
+		Action:   action.name(),
+		Resource: "forjio:" + OwnService + "::" + governing.AccountID + ":" + action.Kind + "/" + cmp.Or(action.ID, "*"),
+		Context:  Context(db.Now(), a.Peer.IP, a.Session.MFA),
+	})
+	if !result.Allow {
+		return rights, Denied("you may not do " + action.name() + " here: " + result.Reason)
+	}
+	return rights, nil
+}
+
+// Read returns the database if the actor may do the action.
+func (a *Actor) Read(ctx context.Context, action Action) (*store.Reader, error) {
+	_, err := a.authorize(ctx, &a.store.Reader, action)
+	return &a.store.Reader, a.recordDenial(ctx, action, err)
+}
+
+// Change is a transaction in which an action has been allowed.
+type Change struct {
+	*store.Tx
+	Rights
+	actor  *Actor
+	action Action
+}
+
+// Change checks the action and makes it in one transaction, under the account's
+// lock: a right that is being taken away cannot be used meanwhile.
+func (a *Actor) Change(ctx context.Context, action Action, fn func(context.Context, *Change) error) error {
+	return a.recordDenial(ctx, action, a.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if err := tx.LockAccount(ctx, a.Workspace.AccountID); err != nil {
+			return err
+		}
+		rights, err := a.authorize(ctx, &tx.Reader, action)
+		if err != nil {
+			return err
+		}
+		return fn(ctx, &Change{tx, rights, a, action})
+	}))
+}
+
+// Event is an audit row of the actor's, in their workspace.
+func (c *Change) Event(kind store.EventType, about store.Metadata) store.Event {
+	about.ResourceID = cmp.Or(about.ResourceID, c.action.ID)
+	return store.Event{WorkspaceID: c.actor.Workspace.ID, Type: kind, ActorID: c.actor.ID, Peer: c.actor.Peer, Metadata: about}
+}
+
+// Record audits the change, in each workspace that it reaches.
+func (c *Change) Record(ctx context.Context, kind store.EventType, about store.Metadata) error {
+	if c.action.AccountWide {
+		return c.AuditAccount(ctx, c.actor.Workspace.AccountID, c.Event(kind, about))
+	}
+	return c.Audit(ctx, c.Event(kind, about))
+}

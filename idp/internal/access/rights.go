@@ -1,0 +1,101 @@
+package access
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/policy"
+)
+
+func builtIn(name, actions string) policy.Policy {
+	p, err := policy.Parse(name, []byte(`{"Statement": {"Sid": "Role", "Effect": "Allow", "Action": `+actions+`, "Resource": "*"}}`))
+	if err != nil {
+		panic(err)
+	}
+	return p
+}
+
+var (
+	// roles say what a role may do with the provider. No role has a product's actions.
+	roles = map[store.Role]policy.Policy{
+		store.RoleOwner:  builtIn("the role owner", `"huudis:*"`),
+		store.RoleAdmin:  builtIn("the role admin", `"huudis:*"`),
+		store.RoleMember: builtIn("the role member", `["huudis:Get*", "huudis:List*", "huudis:CheckAccess"]`),
+	}
+	// everything is what an admin may hand out.
+	everything = builtIn("everything", `"*"`)
+	ranks      = []store.Role{store.RoleMember, store.RoleAdmin, store.RoleOwner}
+)
+
+// Rights are what one principal has in one workspace.
+type Rights struct {
+	// Role is empty for a group or a service account.
+	Role store.Role
+	// Attached are its own policies and its groups'.
+	Attached []policy.Policy
+}
+
+// RightsOf returns store.ErrNotFound unless the principal belongs to the workspace.
+func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind store.PrincipalType, id string) (r Rights, err error) {
+	switch kind {
+	case store.PrincipalUser:
+		var member store.Member
+		member, err = db.Member(ctx, ws.AccountID, id)
+		r.Role = member.Role
+	case store.PrincipalGroup:
+		_, err = store.Groups.Get(ctx, db, ws.ID, id)
+	default:
+		_, err = store.ServiceAccounts.Get(ctx, db, ws.ID, id)
+	}
+	if err != nil {
+		return r, err
+	}
+	ids, err := db.AttachedPolicyIDs(ctx, ws.ID, id)
+	if err != nil {
+		return r, err
+	}
+	for _, id := range ids {
+		p, err := Compiled(ctx, db, ws, id)
+		if err != nil {
+			// Never "not found": leaving out a Deny would allow too much.
+			return r, fmt.Errorf("the attached policy %s: %s", id, err.Error())
+		}
+		r.Attached = append(r.Attached, p)
+	}
+	return r, nil
+}
+
+// Evaluate decides by the role and the attached policies.
+func (r Rights) Evaluate(request policy.Request) policy.Result {
+	return policy.Evaluate(append(slices.Clip(r.Attached), roles[r.Role]), request)
+}
+
+// MustHold refuses to hand out, or take away, policies that speak of anything
+// that the holder of these rights may not do. An owner holds all.
+func (r Rights) MustHold(policies ...policy.Policy) error {
+	held := append(slices.Clip(r.Attached), roles[r.Role])
+	switch r.Role {
+	case store.RoleOwner:
+		return nil
+	case store.RoleAdmin:
+		held = append(held, everything)
+	}
+	if action := policy.Uncovered(held, policies); action != "" {
+		return Denied("no one can grant more than they hold, and you do not hold " + action + " without conditions")
+	}
+	return nil
+}
+
+// MustRank refuses to give, change or take away a role above the holder's own.
+// A service account ranks as a member.
+func (r Rights) MustRank(role store.Role) error {
+	if slices.Index(ranks, role) > max(0, slices.Index(ranks, r.Role)) {
+		return Denied("only someone with at least the role " + string(role) + " can give or take it")
+	}
+	if role == store.RoleMember {
+		return r.MustHold(roles[role])
+	}
+	return r.MustHold(everything)
+}

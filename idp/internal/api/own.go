@@ -1,0 +1,247 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/signout"
+	"github.com/huudis/huudis/idp/internal/store"
+)
+
+type profile struct {
+	ID            string           `json:"id"`
+	Email         string           `json:"email"`
+	Name          string           `json:"name"`
+	EmailVerified bool             `json:"emailVerified"`
+	HasPassword   bool             `json:"hasPassword"`
+	MFAEnabled    bool             `json:"mfaEnabled"`
+	Memberships   []store.Standing `json:"memberships"`
+}
+
+type named struct {
+	Name string `json:"name"`
+}
+
+type passwordChange struct {
+	CurrentPassword string `json:"currentPassword,omitempty" doc:"Required if the user has one"`
+	NewPassword     string `json:"newPassword"`
+}
+
+type emailChange struct {
+	Email    string `json:"email"`
+	Password string `json:"password,omitempty" doc:"Required if the user has one"`
+}
+
+type linkedAccount struct {
+	Provider string `json:"provider"`
+	Email    string `json:"email"`
+}
+
+type connectedApp struct {
+	ClientID string   `json:"clientId"`
+	Name     string   `json:"name"`
+	Scopes   []string `json:"scopes"`
+}
+
+type device struct {
+	ID         string           `json:"id"`
+	Type       store.FactorKind `json:"type"`
+	Label      string           `json:"label"`
+	CreatedAt  time.Time        `json:"createdAt"`
+	LastUsedAt time.Time        `json:"lastUsedAt,omitzero"`
+}
+
+type enrolment struct {
+	Label string `json:"label,omitempty"`
+}
+
+type confirmation struct {
+	DeviceID string `json:"deviceId"`
+	Code     string `json:"code"`
+}
+
+// ProviderItem names a provider.
+type ProviderItem struct {
+	Provider string `path:"provider"`
+}
+
+// ClientItem names a client.
+type ClientItem struct {
+	ClientID string `path:"clientId"`
+}
+
+func (l linkedAccount) Key() string { return l.Provider }
+func (c connectedApp) Key() string  { return c.ClientID }
+func (d device) Key() string        { return d.ID }
+
+func mapped[A, B any](convert func(A) B) func([]A, error) ([]B, error) {
+	return func(rows []A, err error) ([]B, error) {
+		list := make([]B, len(rows))
+		for i, row := range rows {
+			list[i] = convert(row)
+		}
+		return list, err
+	}
+}
+
+// having is store.ErrNotFound unless a list has the key.
+func having[T keyed](key string) func([]T, error) error {
+	return func(rows []T, err error) error {
+		if err == nil && !slices.ContainsFunc(rows, func(row T) bool { return row.Key() == key }) {
+			return store.ErrNotFound
+		}
+		return err
+	}
+}
+
+// recent adds a route that changes how the caller signs in.
+func recent[I, O any](a *API, o op, serve func(context.Context, *visit, signin.Recent, *I) (O, error)) {
+	register(a, o.by(people), func(ctx context.Context, v *visit, in *I) (out O, err error) {
+		who, err := a.SignIn.RecentSession(ctx, v.User, v.Session, v.Peer)
+		if err != nil {
+			return out, err
+		}
+		return serve(ctx, v, who, in)
+	})
+}
+
+func (a *API) ownRoutes() {
+	register(a, does("GET /account", "Get your account").by(products), func(ctx context.Context, v *visit, _ *None) (profile, error) {
+		return a.profile(ctx, v)
+	})
+	register(a, does("PATCH /account", "Change your name").by(people), func(ctx context.Context, v *visit, in *Body[named]) (profile, error) {
+		if err := a.Accounts.Rename(ctx, v.ID, in.Body.Name, v.Peer); err != nil {
+			return profile{}, err
+		}
+		return a.profile(ctx, v)
+	})
+	recent(a, does("DELETE /account", "Delete your account"), func(ctx context.Context, _ *visit, who signin.Recent, _ *None) (done, error) {
+		return finished(a.Accounts.Delete(ctx, who))
+	})
+	recent(a, does("POST /account/password-change", "Change your password"), a.changePassword)
+	recent(a, does("POST /account/email-change", "Send a link to a new address"), a.changeEmail)
+	a.sessionRoutes()
+	a.linkRoutes()
+	a.factorRoutes()
+}
+
+func (a *API) profile(ctx context.Context, v *visit) (profile, error) {
+	if v.PinnedTo != "" {
+		return profile{}, errNotAPerson
+	}
+	db := a.Manage.Store
+	user, err := db.User(ctx, v.ID)
+	if err != nil {
+		return profile{}, err
+	}
+	factors, err := db.Factors(ctx, v.ID)
+	if err != nil {
+		return profile{}, err
+	}
+	standings, err := db.Standings(ctx, v.ID)
+	return profile{
+		user.ID, string(user.Email), user.Name, user.EmailVerified, user.PasswordHash != "", len(factors) > 0, append([]store.Standing{}, standings...),
+	}, err
+}
+
+// confirm checks the caller's password, if they have one. A wrong one counts as
+// a failed sign-in.
+func (a *API) confirm(ctx context.Context, v *visit, field, password string) error {
+	if v.User.PasswordHash == "" {
+		return nil
+	}
+	_, err := a.SignIn.CheckPassword(ctx, string(v.User.Email), password, v.Peer)
+	if errors.Is(err, signin.ErrCredentials) {
+		return &directory.FieldError{Field: field, Err: errors.New("that is not your password")}
+	}
+	return err
+}
+
+func (a *API) changePassword(ctx context.Context, v *visit, who signin.Recent, in *Body[passwordChange]) (done, error) {
+	if err := a.confirm(ctx, v, "currentPassword", in.Body.CurrentPassword); err != nil {
+		return done{}, err
+	}
+	_, err := a.Accounts.ChangePassword(ctx, who, in.Body.NewPassword)
+	if mistake, ok := errors.AsType[*directory.FieldError](err); ok {
+		mistake.Field = "newPassword"
+	}
+	return finished(err)
+}
+
+func (a *API) changeEmail(ctx context.Context, v *visit, who signin.Recent, in *Body[emailChange]) (done, error) {
+	if err := a.confirm(ctx, v, "password", in.Body.Password); err != nil {
+		return done{}, err
+	}
+	return finished(a.Accounts.RequestEmailChange(ctx, who, in.Body.Email))
+}
+
+func (a *API) sessionRoutes() {
+	register(a, does("GET /account/sessions", "List your sessions").by(people), func(ctx context.Context, v *visit, in *Paging) ([]manage.Session, error) {
+		return paged[manage.Session](in)(a.Manage.OwnSessions(ctx, v.Caller))
+	})
+	register(a, does("POST /account/sessions/{id}/revoke", "End one of your sessions").by(people), func(ctx context.Context, v *visit, in *Item) (done, error) {
+		if session, err := a.Manage.Store.Session(ctx, in.ID); err != nil || session.UserID != v.ID {
+			return done{}, cmp.Or(err, store.ErrNotFound)
+		}
+		return finished(a.Accounts.EndSession(ctx, v.ID, in.ID, v.Peer))
+	})
+	register(a, does("POST /account/sessions/revoke-all", "End all your logins and other sessions").by(people), func(ctx context.Context, v *visit, _ *None) (done, error) {
+		return finished(a.Accounts.SignOut.Others(ctx, v.ID, signout.Keep{SessionID: v.Session.ID}, v.Peer))
+	})
+}
+
+func (a *API) linkRoutes() {
+	linked := func(ctx context.Context, v *visit) ([]linkedAccount, error) {
+		return mapped(func(i store.Identity) linkedAccount { return linkedAccount{i.ProviderID, i.Email} })(a.Manage.Store.Identities(ctx, v.ID))
+	}
+	connected := func(ctx context.Context, v *visit) ([]connectedApp, error) {
+		return mapped(func(c grant.ConnectedApp) connectedApp { return connectedApp{c.Client.ID, c.Client.Name, c.Scope} })(a.Grants.ConnectedApps(ctx, v.ID))
+	}
+	register(a, does("GET /account/linked-accounts", "List your linked providers").by(people), func(ctx context.Context, v *visit, in *Paging) ([]linkedAccount, error) {
+		return paged[linkedAccount](in)(linked(ctx, v))
+	})
+	recent(a, does("DELETE /account/linked-accounts/{provider}", "Unlink a provider"), func(ctx context.Context, v *visit, who signin.Recent, in *ProviderItem) (done, error) {
+		if err := having[linkedAccount](in.Provider)(linked(ctx, v)); err != nil {
+			return done{}, err
+		}
+		return finished(a.Accounts.Unlink(ctx, who, in.Provider))
+	})
+	register(a, does("GET /account/connected-apps", "List the apps that you have allowed").by(people), func(ctx context.Context, v *visit, in *Paging) ([]connectedApp, error) {
+		return paged[connectedApp](in)(connected(ctx, v))
+	})
+	register(a, does("POST /account/connected-apps/{clientId}/revoke", "Withdraw your consent").by(people), func(ctx context.Context, v *visit, in *ClientItem) (done, error) {
+		if err := having[connectedApp](in.ClientID)(connected(ctx, v)); err != nil {
+			return done{}, err
+		}
+		return finished(a.Grants.WithdrawConsent(ctx, v.ID, in.ClientID, v.Peer))
+	})
+}
+
+func (a *API) factorRoutes() {
+	devices := func(ctx context.Context, v *visit) ([]device, error) {
+		return mapped(func(f store.Factor) device { return device{f.ID, f.Kind, f.Label, f.CreatedAt, f.LastUsedAt} })(a.Manage.Store.Factors(ctx, v.ID))
+	}
+	recent(a, creates("POST /mfa/enroll", "Begin to enrol an authenticator app"), func(ctx context.Context, _ *visit, who signin.Recent, in *Body[enrolment]) (factor.Kept, error) {
+		return a.Factors.KeepOffer(ctx, who, in.Body.Label)
+	})
+	recent(a, does("POST /mfa/verify-enrollment", "Confirm it with a code"), func(ctx context.Context, _ *visit, who signin.Recent, in *Body[confirmation]) (done, error) {
+		return finished(a.Factors.ConfirmKept(ctx, who, in.Body.DeviceID, in.Body.Code))
+	})
+	register(a, does("GET /mfa/devices", "List your second factors").by(people), func(ctx context.Context, v *visit, in *Paging) ([]device, error) {
+		return paged[device](in)(devices(ctx, v))
+	})
+	recent(a, does("DELETE /mfa/devices/{id}", "Remove a second factor"), func(ctx context.Context, v *visit, who signin.Recent, in *Item) (done, error) {
+		if err := having[device](in.ID)(devices(ctx, v)); err != nil {
+			return done{}, err
+		}
+		return finished(a.Accounts.RemoveFactor(ctx, who, in.ID))
+	})
+}

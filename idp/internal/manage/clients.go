@@ -1,0 +1,195 @@
+package manage
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+var clients = collection[store.Client]{store.Clients, "Client", "Clients", "client", ident.Client, maxRows}
+
+// Client is an OIDC client as the API shows it.
+type Client struct {
+	store.Owned
+	ClientID               string   `json:"clientId"`
+	Name                   string   `json:"name"`
+	Public                 bool     `json:"public"`
+	RedirectURIs           []string `json:"redirectUris"`
+	Scopes                 []string `json:"scopes"`
+	GrantTypes             []string `json:"grantTypes"`
+	RequireMFA             bool     `json:"requireMfa"`
+	PostLogoutRedirectURIs []string `json:"postLogoutRedirectUris"`
+	BackchannelLogoutURI   string   `json:"backchannelLogoutUri"`
+	ReadOnly               bool     `json:"readOnly" doc:"Whether it is from the Caddyfile"`
+	ClientSecret           string   `json:"clientSecret,omitempty" doc:"Only when it is made"`
+}
+
+func showClient(c store.Client, secret string) Client {
+	list := func(w store.Words) []string { return append([]string{}, w...) }
+	return Client{
+		Owned: c.Owned, ClientID: c.ID, Name: c.Name, Public: c.SecretHash == nil, RedirectURIs: list(c.RedirectURIs), Scopes: list(c.Scopes),
+		GrantTypes: list(c.Grants), RequireMFA: c.RequireMFA, PostLogoutRedirectURIs: list(c.PostLogoutRedirectURIs),
+		BackchannelLogoutURI: c.BackchannelLogoutURI, ClientSecret: secret,
+	}
+}
+
+// declared finds a client of the configuration, which only the root workspace sees.
+func (s *Service) declared(a *access.Actor, id string) (Client, bool) {
+	c, ok := s.Clients.Declared[id]
+	shown := showClient(c.Client, "")
+	shown.WorkspaceID, shown.Public, shown.ReadOnly = a.Workspace.ID, c.Public(), true
+	shown.BackchannelLogoutURI, _, _ = strings.Cut(shown.BackchannelLogoutURI, "?") // the query may hold a secret
+	return shown, ok && a.Root
+}
+
+// ClientInput is a new client, or the changes to one.
+type ClientInput struct {
+	Name                   *string   `json:"name,omitempty" doc:"Required on creation"`
+	Public                 *bool     `json:"public,omitempty" doc:"Fixed at creation"`
+	RedirectURIs           *[]string `json:"redirectUris,omitempty" maxItems:"50"`
+	Scopes                 *[]string `json:"scopes,omitempty" maxItems:"50"`
+	GrantTypes             *[]string `json:"grantTypes,omitempty" maxItems:"10"`
+	RequireMFA             *bool     `json:"requireMfa,omitempty"`
+	PostLogoutRedirectURIs *[]string `json:"postLogoutRedirectUris,omitempty" maxItems:"50"`
+	BackchannelLogoutURI   *string   `json:"backchannelLogoutUri,omitempty"`
+}
+
+// clientFields are the API's names for the options that client.Check speaks of.
+var clientFields = map[string]string{
+	"grants": "grantTypes", "scopes": "scopes", "redirect_uri": "redirectUris", "post_logout_redirect_uri": "postLogoutRedirectUris",
+}
+
+func (s *Service) applyClient(c *store.Client, in ClientInput) (err error) {
+	set(&c.Name, in.Name)
+	set((*[]string)(&c.RedirectURIs), in.RedirectURIs)
+	set((*[]string)(&c.Scopes), in.Scopes)
+	set((*[]string)(&c.Grants), in.GrantTypes)
+	set(&c.RequireMFA, in.RequireMFA)
+	set((*[]string)(&c.PostLogoutRedirectURIs), in.PostLogoutRedirectURIs)
+	set(&c.BackchannelLogoutURI, in.BackchannelLogoutURI)
+	for i, grant := range c.Grants {
+		c.Grants[i] = strings.TrimPrefix(grant, "urn:ietf:params:oauth:grant-type:")
+	}
+	if c.Name, err = requiredName(c.Name); err != nil {
+		return err
+	}
+	if mistake := client.Check(*c); mistake != nil {
+		return invalid(clientFields[mistake.Name], "%w", mistake.Err)
+	}
+	switch {
+	case in.Public != nil && *in.Public != (c.SecretHash == nil):
+		return invalid("public", "a client stays public or confidential; register another")
+	case len(c.Scopes) == 0 || slices.Contains(c.Scopes, client.ScopeAdmin):
+		return invalid("scopes", "a client needs a scope, and only those of the Caddyfile may have %s", client.ScopeAdmin)
+	case c.BackchannelLogoutURI != "":
+		return s.checkEgress("backchannelLogoutUri", c.BackchannelLogoutURI)
+	}
+	return nil
+}
+
+// ListClients lists the workspace's.
+func (s *Service) ListClients(ctx context.Context, a *access.Actor) ([]Client, error) {
+	rows, err := clients.list(ctx, a)
+	if err != nil {
+		return nil, err
+	}
+	var list []Client
+	for _, row := range rows {
+		list = append(list, showClient(row, ""))
+	}
+	for id := range s.Clients.Declared {
+		if c, ok := s.declared(a, id); ok {
+			list = append(list, c)
+		}
+	}
+	return list, nil
+}
+
+// Client returns one of them.
+func (s *Service) Client(ctx context.Context, a *access.Actor, id string) (Client, error) {
+	row, err := clients.get(ctx, a, id)
+	if c, ok := s.declared(a, id); ok && errors.Is(err, store.ErrNotFound) {
+		return c, nil
+	}
+	return showClient(row, ""), err
+}
+
+// CreateClient registers a client. It is a third party, in any workspace.
+func (s *Service) CreateClient(ctx context.Context, a *access.Actor, in ClientInput) (Client, error) {
+	row := store.Client{Owned: clients.owned(a), Scopes: client.BasicScopes(), Grants: store.Words{client.GrantCode, client.GrantRefresh}}
+	var secret string
+	if in.Public == nil || !*in.Public {
+		secret = ident.Secret(ident.ClientSecret)
+		row.SecretHash = ident.Hash(secret)
+	}
+	err := a.Change(ctx, clients.action("Create", ""), func(ctx context.Context, c *access.Change) error {
+		if err := s.applyClient(&row, in); err != nil {
+			return err
+		}
+		if err := clients.insert(ctx, c, row.WorkspaceID, &row); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.ClientCreated, store.Metadata{ResourceID: row.ID, ClientID: row.ID, Name: row.Name})
+	})
+	return showClient(row, secret), err
+}
+
+// editClient changes a registered client and audits that.
+func (s *Service) editClient(ctx context.Context, a *access.Actor, verb, id string, event store.EventType,
+	change func(context.Context, *access.Change, *store.Client) error,
+) (store.Client, error) {
+	row, err := clients.edit(ctx, a, verb, id, func(ctx context.Context, c *access.Change, row *store.Client) error {
+		if err := change(ctx, c, row); err != nil {
+			return err
+		}
+		return c.Record(ctx, event, store.Metadata{ClientID: id, Name: row.Name})
+	})
+	if _, ok := s.declared(a, id); ok && errors.Is(err, store.ErrNotFound) {
+		err = Conflict("this client is from the Caddyfile; change it there")
+	}
+	return row, err
+}
+
+// UpdateClient changes what is given.
+func (s *Service) UpdateClient(ctx context.Context, a *access.Actor, id string, in ClientInput) (Client, error) {
+	row, err := s.editClient(ctx, a, "Update", id, store.ClientUpdated, func(ctx context.Context, c *access.Change, row *store.Client) error {
+		if err := s.applyClient(row, in); err != nil {
+			return err
+		}
+		return store.Clients.Update(ctx, c.Tx, row)
+	})
+	return showClient(row, ""), err
+}
+
+// RotateClientSecret replaces the secret at once. Sessions carry on.
+func (s *Service) RotateClientSecret(ctx context.Context, a *access.Actor, id string) (Client, error) {
+	secret := ident.Secret(ident.ClientSecret)
+	row, err := s.editClient(ctx, a, "Rotate", id, store.ClientRekeyed, func(ctx context.Context, c *access.Change, row *store.Client) error {
+		if row.SecretHash == nil {
+			return Conflict("a public client has no secret")
+		}
+		row.SecretHash = ident.Hash(secret)
+		return store.Clients.Update(ctx, c.Tx, row)
+	})
+	return showClient(row, secret), err
+}
+
+// DeleteClient also ends every token of the client, and for it.
+func (s *Service) DeleteClient(ctx context.Context, a *access.Actor, id string) error {
+	_, err := s.editClient(ctx, a, "Delete", id, store.ClientDeleted, func(ctx context.Context, c *access.Change, _ *store.Client) error {
+		if err := store.Clients.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
+			return err
+		}
+		if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{WorkspaceID: a.Workspace.ID}, Audience: id}); err != nil {
+			return err
+		}
+		return c.RetireClient(ctx, id, s.Clients.AccessTokenTTL)
+	})
+	return err
+}

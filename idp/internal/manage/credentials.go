@@ -1,0 +1,112 @@
+package manage
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/machine"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+const defaultTokenTTL = 90 * 24 * time.Hour
+
+var accessKeys = collection[store.AccessKey]{store.AccessKeys, "AccessKey", "AccessKeys", "access-key", ident.AccessKey, 10 * maxRows}
+
+// AccessKey is a key as the API shows it.
+type AccessKey struct {
+	store.AccessKey
+	AccessKeyID string `json:"accessKeyId"`
+	Secret      string `json:"secret,omitempty" doc:"Only when it is made"`
+}
+
+// AccessKeys lists the workspace's, revoked ones too.
+func (s *Service) AccessKeys(ctx context.Context, a *access.Actor) ([]AccessKey, error) {
+	rows, err := accessKeys.list(ctx, a)
+	list := make([]AccessKey, len(rows))
+	for i, row := range rows {
+		list[i] = AccessKey{AccessKey: row, AccessKeyID: row.ID}
+	}
+	return list, err
+}
+
+// CreateAccessKey makes a key for a service account whose rights the actor
+// holds, or for the actor in person.
+func (s *Service) CreateAccessKey(ctx context.Context, a *access.Actor, row store.AccessKey) (AccessKey, error) {
+	secret := ident.Secret(ident.KeySecret)
+	row.Owned, row.SecretHash = accessKeys.owned(a), ident.Hash(secret)
+	row.PrincipalType, row.PrincipalID = cmp.Or(row.PrincipalType, a.Type), cmp.Or(row.PrincipalID, a.ID)
+	err := a.Change(ctx, accessKeys.action("Create", ""), func(ctx context.Context, c *access.Change) (err error) {
+		switch {
+		case row.PrincipalType == store.PrincipalService:
+			err = ServiceAccounts.mustHold(ctx, c, a, row.PrincipalID)
+		case row.PrincipalID != a.ID || a.PinnedTo != "":
+			err = access.Denied("a user's key is made only by that user, signed in")
+		}
+		if err != nil {
+			return err
+		}
+		if !row.ExpiresAt.IsZero() && !row.ExpiresAt.After(c.Now()) {
+			return invalid("expiresAt", "that time has passed; name a later one, or none")
+		}
+		if err := accessKeys.insert(ctx, c, row.WorkspaceID, &row); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.AccessKeyCreated, store.Metadata{ResourceID: row.ID, PrincipalID: row.PrincipalID, Name: row.Label})
+	})
+	return AccessKey{row, row.ID, secret}, err
+}
+
+// RevokeAccessKey ends a key and the tokens that it was exchanged for.
+func (s *Service) RevokeAccessKey(ctx context.Context, a *access.Actor, id string) (AccessKey, error) {
+	row, err := accessKeys.edit(ctx, a, "Revoke", id, func(ctx context.Context, c *access.Change, row *store.AccessKey) error {
+		if !row.RevokedAt.IsZero() {
+			return nil
+		}
+		row.RevokedAt = c.Now().Truncate(time.Millisecond).UTC()
+		if err := store.AccessKeys.Update(ctx, c.Tx, row); err != nil {
+			return err
+		}
+		if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{WorkspaceID: row.WorkspaceID}, KeyID: id}); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.AccessKeyRevoked, store.Metadata{PrincipalID: row.PrincipalID})
+	})
+	return AccessKey{AccessKey: row, AccessKeyID: row.ID}, err
+}
+
+// Tokens lists a service account's long-lived tokens.
+func (s *Service) Tokens(ctx context.Context, a *access.Actor, id string) ([]store.MachineToken, error) {
+	if _, err := ServiceAccounts.get(ctx, a, id); err != nil {
+		return nil, err
+	}
+	return s.Store.LongLivedTokens(ctx, a.Workspace.ID, id)
+}
+
+// CreateToken makes a long-lived token for a service account whose rights the
+// actor holds.
+func (s *Service) CreateToken(ctx context.Context, a *access.Actor, id, audience string, ttl time.Duration) (issued machine.Issued, err error) {
+	action := access.Action{Verb: "CreateServiceAccountToken", Kind: ServiceAccounts.kind, ID: id}
+	err = ServiceAccounts.actFor(ctx, a, action, func(ctx context.Context, c *access.Change) error {
+		issued, err = s.Machines.Issue(ctx, c.Tx, a.Workspace, store.PrincipalService,
+			store.MachineToken{PrincipalID: id, Audience: audience}, cmp.Or(ttl, defaultTokenTTL))
+		if err != nil {
+			return err
+		}
+		return c.Record(ctx, store.MachineIssued, store.Metadata{SessionID: issued.ID, ClientID: issued.Audience})
+	})
+	return issued, err
+}
+
+// RevokeToken ends one of a service account's tokens.
+func (s *Service) RevokeToken(ctx context.Context, a *access.Actor, id, tokenID string) error {
+	return a.Change(ctx, access.Action{Verb: "RevokeServiceAccountToken", Kind: ServiceAccounts.kind, ID: id}, func(ctx context.Context, c *access.Change) error {
+		n, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{ID: tokenID, WorkspaceID: a.Workspace.ID}, PrincipalID: id})
+		if n == 0 {
+			return cmp.Or(err, store.ErrNotFound)
+		}
+		return c.Record(ctx, store.MachineRevoked, store.Metadata{SessionID: tokenID})
+	})
+}

@@ -1,0 +1,139 @@
+package manage
+
+import (
+	"context"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// Principals are the groups or the service accounts of a workspace: named things
+// that policies are attached to.
+type Principals struct {
+	collection[store.Described]
+	principal                 store.PrincipalType
+	created, updated, deleted store.EventType
+}
+
+// The two kinds.
+var (
+	Groups = Principals{
+		collection[store.Described]{store.Groups, "Group", "Groups", "group", ident.Group, maxRows},
+		store.PrincipalGroup, store.GroupCreated, store.GroupUpdated, store.GroupDeleted,
+	}
+	ServiceAccounts = Principals{
+		collection[store.Described]{store.ServiceAccounts, "ServiceAccount", "ServiceAccounts", "service-account", ident.Service, maxRows},
+		store.PrincipalService, store.ServiceAccountCreated, store.ServiceAccountUpdated, store.ServiceAccountDeleted,
+	}
+)
+
+// List lists the workspace's.
+func (p Principals) List(ctx context.Context, a *access.Actor) ([]store.Described, error) {
+	return p.list(ctx, a)
+}
+
+// Get returns one of them.
+func (p Principals) Get(ctx context.Context, a *access.Actor, id string) (store.Described, error) {
+	return p.get(ctx, a, id)
+}
+
+// Create makes one, with no rights.
+func (p Principals) Create(ctx context.Context, a *access.Actor, in Labels) (store.Described, error) {
+	row := store.Described{Owned: p.owned(a)}
+	err := a.Change(ctx, p.action("Create", ""), func(ctx context.Context, c *access.Change) error {
+		if err := in.apply(&row); err != nil {
+			return err
+		}
+		if err := p.insert(ctx, c, row.WorkspaceID, &row); err != nil {
+			return err
+		}
+		return c.Record(ctx, p.created, store.Metadata{ResourceID: row.ID, Name: row.Name})
+	})
+	return row, err
+}
+
+// Update changes what is given.
+func (p Principals) Update(ctx context.Context, a *access.Actor, id string, in Labels) (store.Described, error) {
+	return p.edit(ctx, a, "Update", id, func(ctx context.Context, c *access.Change, row *store.Described) error {
+		if err := in.apply(row); err != nil {
+			return err
+		}
+		if err := p.table.Update(ctx, c.Tx, row); err != nil {
+			return err
+		}
+		return c.Record(ctx, p.updated, store.Metadata{Name: row.Name})
+	})
+}
+
+// Delete removes one with its attachments, keys and tokens.
+func (p Principals) Delete(ctx context.Context, a *access.Actor, id string) error {
+	return p.actFor(ctx, a, p.action("Delete", id), func(ctx context.Context, c *access.Change) error {
+		if err := p.table.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
+			return err
+		}
+		if err := c.DropPrincipal(ctx, a.Workspace.ID, id); err != nil {
+			return err
+		}
+		return c.Record(ctx, p.deleted, store.Metadata{})
+	})
+}
+
+// actFor is for a change that gives someone a principal's policies, or frees
+// them of its Denies. The actor must hold all of those.
+func (p Principals) actFor(ctx context.Context, a *access.Actor, action access.Action, fn func(context.Context, *access.Change) error) error {
+	return a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
+		if err := p.mustHold(ctx, c, a, action.ID); err != nil {
+			return err
+		}
+		return fn(ctx, c)
+	})
+}
+
+func (p Principals) mustHold(ctx context.Context, c *access.Change, a *access.Actor, id string) error {
+	theirs, err := access.RightsOf(ctx, &c.Reader, a.Workspace, p.principal, id)
+	if err != nil {
+		return err
+	}
+	return c.MustHold(theirs.Attached...)
+}
+
+// Group is a group with its members.
+type Group struct {
+	store.Described
+	Members []store.Member `json:"members"`
+}
+
+// Group returns one of the workspace's.
+func (s *Service) Group(ctx context.Context, a *access.Actor, id string) (Group, error) {
+	row, err := Groups.get(ctx, a, id)
+	if err != nil {
+		return Group{}, err
+	}
+	members, err := s.Store.GroupMembers(ctx, a.Workspace.AccountID, id)
+	return Group{row, append([]store.Member{}, members...)}, err
+}
+
+// AddToGroup puts a member of the account into a group.
+func (s *Service) AddToGroup(ctx context.Context, a *access.Actor, id, userID string) (m store.Member, err error) {
+	err = Groups.actFor(ctx, a, access.Action{Verb: "AddGroupMember", Kind: Groups.kind, ID: id}, func(ctx context.Context, c *access.Change) error {
+		if m, err = c.Member(ctx, a.Workspace.AccountID, userID); err != nil {
+			return err
+		}
+		if err := c.JoinGroup(ctx, id, userID); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.GroupJoined, store.Metadata{UserID: userID})
+	})
+	return m, err
+}
+
+// RemoveFromGroup takes a member out of a group.
+func (s *Service) RemoveFromGroup(ctx context.Context, a *access.Actor, id, userID string) error {
+	return Groups.actFor(ctx, a, access.Action{Verb: "RemoveGroupMember", Kind: Groups.kind, ID: id}, func(ctx context.Context, c *access.Change) error {
+		if err := c.LeaveGroup(ctx, id, userID); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.GroupLeft, store.Metadata{UserID: userID})
+	})
+}

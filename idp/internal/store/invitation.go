@@ -1,0 +1,57 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/emailaddr"
+	"github.com/huudis/huudis/internal/ident"
+)
+
+// Invitation offers the holder of an address a place in an account.
+type Invitation struct {
+	ID          string            `json:"id"`
+	AccountID   string            `json:"accountId"`
+	AccountName string            `json:"-"`
+	Email       emailaddr.Address `json:"email"`
+	Role        Role              `json:"role"`
+	ExpiresAt   time.Time         `json:"expiresAt"`
+}
+
+// Key is the invitation's id.
+func (i Invitation) Key() string { return i.ID }
+
+// Invite replaces an earlier invitation to the same address, whose link is then void.
+func (tx *Tx) Invite(ctx context.Context, i *Invitation) error {
+	i.ID = ident.New(ident.Invitation)
+	return tx.exec(ctx, `
+		INSERT INTO invitations (id, account_id, email, role, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6)
+		ON CONFLICT (account_id, email) DO UPDATE SET id = excluded.id, role = excluded.role, expires_at = excluded.expires_at`,
+		i.ID, i.AccountID, i.Email, i.Role, tx.millis(), instant(i.ExpiresAt))
+}
+
+func (r *Reader) invitations(ctx context.Context, column, value string) ([]Invitation, error) {
+	return all(ctx, r, func(i *Invitation) []any {
+		return []any{&i.ID, &i.AccountID, &i.AccountName, &i.Email, &i.Role, (*instant)(&i.ExpiresAt)}
+	}, `SELECT i.id, i.account_id, a.name, i.email, i.role, i.expires_at FROM invitations i JOIN accounts a ON a.id = i.account_id
+		WHERE i.`+column+` = $1 AND i.expires_at > $2 ORDER BY i.id`, value, r.millis())
+}
+
+// InvitationsOf lists an account's live invitations.
+func (r *Reader) InvitationsOf(ctx context.Context, accountID string) ([]Invitation, error) {
+	return r.invitations(ctx, "account_id", accountID)
+}
+
+// InvitationsTo lists the live invitations to an address.
+func (r *Reader) InvitationsTo(ctx context.Context, email emailaddr.Address) ([]Invitation, error) {
+	return r.invitations(ctx, "email", string(email))
+}
+
+// SpendInvitation removes an invitation and its link. Of simultaneous calls,
+// all but one get ErrNotFound.
+func (tx *Tx) SpendInvitation(ctx context.Context, i Invitation) error {
+	if err := tx.change(ctx, ErrNotFound, `DELETE FROM invitations WHERE id = $1`, i.ID); err != nil {
+		return err
+	}
+	return tx.exec(ctx, `DELETE FROM links WHERE email = $1 AND invitation_id = $2`, i.Email, i.ID)
+}

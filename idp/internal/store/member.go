@@ -1,0 +1,93 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/emailaddr"
+)
+
+// Role is a member's standing in an account.
+type Role string
+
+// The roles.
+const (
+	RoleOwner  Role = "owner"
+	RoleAdmin  Role = "admin"
+	RoleMember Role = "member"
+)
+
+// Member is a user in an account.
+type Member struct {
+	ID       string            `json:"id"`
+	Email    emailaddr.Address `json:"email"`
+	Name     string            `json:"name"`
+	Role     Role              `json:"role"`
+	JoinedAt time.Time         `json:"joinedAt"`
+}
+
+// Key is the user's id.
+func (m Member) Key() string { return m.ID }
+
+const selectMember = `SELECT u.id, COALESCE(u.email, ''), u.name, m.role, m.created_at FROM members m JOIN users u ON u.id = m.user_id WHERE m.account_id = $1`
+
+func (m *Member) fields() []any {
+	return []any{&m.ID, &m.Email, &m.Name, &m.Role, (*instant)(&m.JoinedAt)}
+}
+
+// Members lists an account's.
+func (r *Reader) Members(ctx context.Context, accountID string) ([]Member, error) {
+	return all(ctx, r, (*Member).fields, selectMember+` ORDER BY u.id`, accountID)
+}
+
+// Member finds a user in an account.
+func (r *Reader) Member(ctx context.Context, accountID, userID string) (Member, error) {
+	return one(ctx, r, (*Member).fields, selectMember+` AND u.id = $2`, accountID, userID)
+}
+
+// AddMember makes a user a member, or raises an existing member to the role. It
+// never lowers a role, and reports whether anything changed.
+func (tx *Tx) AddMember(ctx context.Context, accountID, userID string, role Role) (bool, error) {
+	n, err := tx.count(ctx, `
+		INSERT INTO members (account_id, user_id, role, created_at) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (account_id, user_id) DO UPDATE SET role = excluded.role
+		WHERE members.role <> excluded.role AND members.role <> 'owner' AND excluded.role <> 'member'`,
+		accountID, userID, role, tx.millis())
+	if n == 1 {
+		tx.announce(contract.MembershipsChanged, userID, tx.now())
+	}
+	return n == 1, err
+}
+
+// SetRole raises or lowers a member.
+func (tx *Tx) SetRole(ctx context.Context, accountID, userID string, role Role) error {
+	tx.announce(contract.MembershipsChanged, userID, tx.now())
+	return tx.change(ctx, ErrNotFound, `UPDATE members SET role = $3 WHERE account_id = $1 AND user_id = $2`, accountID, userID, role)
+}
+
+// RemoveMember also takes the user's groups, policies, keys and their tokens in
+// each of the account's workspaces, so that none comes back with them.
+func (tx *Tx) RemoveMember(ctx context.Context, accountID, userID string) error {
+	workspaces, err := tx.Workspaces(ctx, accountID)
+	if err != nil {
+		return err
+	}
+	for _, ws := range workspaces {
+		if err := tx.DropPrincipal(ctx, ws.ID, userID); err != nil {
+			return err
+		}
+	}
+	tx.announce(contract.MembershipsChanged, userID, tx.now())
+	return tx.change(ctx, ErrNotFound, `DELETE FROM members WHERE account_id = $1 AND user_id = $2`, accountID, userID)
+}
+
+// Memberships lists the workspaces of a user's accounts, oldest first.
+func (r *Reader) Memberships(ctx context.Context, userID string) ([]contract.Membership, error) {
+	return all(ctx, r, func(m *contract.Membership) []any {
+		return []any{&m.WorkspaceID, &m.AccountID, &m.Name, &m.Slug, &m.Role, &m.Root}
+	}, `
+		SELECT w.id, w.account_id, w.name, w.slug, m.role, w.id = i.root_workspace_id
+		FROM members m JOIN workspaces w ON w.account_id = m.account_id CROSS JOIN instance i
+		WHERE m.user_id = $1 ORDER BY w.id`, userID)
+}

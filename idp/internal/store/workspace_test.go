@@ -1,0 +1,67 @@
+package store_test
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+const retention = 48 * time.Hour
+
+func (f fixture) workspace() (ws store.Workspace) {
+	f.must(func(ctx context.Context, tx *store.Tx) (err error) {
+		ws, err = tx.CreateAccount(ctx, "Team")
+		return err
+	})
+	return ws
+}
+
+func rowsStayHome(f fixture) {
+	home, other := f.workspace(), f.workspace()
+	group := store.Described{Owned: store.Owned{ID: ident.New(ident.Group), WorkspaceID: home.ID}, Name: "Ops"}
+	f.must(func(ctx context.Context, tx *store.Tx) error { return store.Groups.Insert(ctx, tx, &group) })
+
+	moved := group
+	moved.WorkspaceID, moved.Name = other.ID, "Taken"
+	for name, attempt := range map[string]write{
+		"Get": func(ctx context.Context, tx *store.Tx) error {
+			_, err := store.Groups.Get(ctx, &tx.Reader, other.ID, group.ID)
+			return err
+		},
+		"Update": func(ctx context.Context, tx *store.Tx) error { return store.Groups.Update(ctx, tx, &moved) },
+		"Delete": func(ctx context.Context, tx *store.Tx) error { return store.Groups.Delete(ctx, tx, other.ID, group.ID) },
+	} {
+		if err := f.s.Write(f.Context(), attempt); !errors.Is(err, store.ErrNotFound) {
+			f.Errorf("%s from another workspace: %v, want ErrNotFound", name, err)
+		}
+	}
+	same(f, []store.Described(nil))(store.Groups.List(f.Context(), &f.s.Reader, other.ID))
+	same(f, []store.Described{group})(store.Groups.List(f.Context(), &f.s.Reader, home.ID))
+}
+
+func auditRetention(f fixture) {
+	ws := f.workspace()
+	f.must(func(ctx context.Context, tx *store.Tx) error {
+		return tx.Audit(ctx, store.Event{WorkspaceID: ws.ID, Type: store.SignedIn})
+	})
+	for _, step := range []struct {
+		wait time.Duration
+		left int
+	}{{retention - time.Minute, 1}, {2 * time.Minute, 0}} {
+		f.s.Clock.Advance(step.wait)
+		_, err := f.s.Sweep(f.Context(), retention)
+		testenv.Must(f, err)
+		events, err := f.events(ws.ID)
+		same(f, step.left)(len(events), err)
+	}
+}
+
+func raceForInvitation(f fixture) {
+	i := store.Invitation{AccountID: f.workspace().AccountID, Email: randomEmail(), Role: store.RoleAdmin, ExpiresAt: f.in(time.Hour)}
+	f.must(func(ctx context.Context, tx *store.Tx) error { return tx.Invite(ctx, &i) })
+	f.oneWins(store.ErrNotFound, func(ctx context.Context, tx *store.Tx) error { return tx.SpendInvitation(ctx, i) })
+}
