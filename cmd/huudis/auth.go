@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -10,18 +9,12 @@ import (
 )
 
 func authCommand(o *options) *cobra.Command {
-	auth := &cobra.Command{
-		Use: "auth", Short: "Sign in, sign out and get tokens",
-		// Without these, a mistyped command would print help as if it were a token.
-		Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	auth.AddCommand(loginCommand(o), whoamiCommand(o), printTokenCommand(o), logoutCommand(o))
-	return auth
+	return commandGroup("auth", "Sign in, sign out and get tokens", loginCommand(o), whoamiCommand(o), printTokenCommand(o), logoutCommand(o))
 }
 
 // profileCommand is a command that takes no arguments and works on the profile.
 func profileCommand(o *options, use, short string, run func(*cobra.Command, *profile) error) *cobra.Command {
-	return &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+	return &cobra.Command{Use: use, Short: short, Args: namedArgs, RunE: func(cmd *cobra.Command, _ []string) error {
 		p, err := openProfile(*o)
 		if err != nil {
 			return err
@@ -58,8 +51,7 @@ type identity struct {
 }
 
 func whoamiCommand(o *options) *cobra.Command {
-	var asJSON bool
-	cmd := profileCommand(o, "whoami", "Ask the provider who is signed in", func(cmd *cobra.Command, p *profile) error {
+	return profileCommand(o, "whoami", "Ask the provider who is signed in", func(cmd *cobra.Command, p *profile) error {
 		who := identity{Profile: p.name}
 		err := p.authorized(cmd.Context(), func(c credentials) error {
 			server, err := discover(cmd.Context(), c.Issuer, c.ClientID)
@@ -72,15 +64,13 @@ func whoamiCommand(o *options) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if asJSON {
-			return json.NewEncoder(cmd.OutOrStdout()).Encode(who)
+		if o.json {
+			return printJSON(cmd.OutOrStdout(), who, "")
 		}
 		_, err = fmt.Fprint(cmd.OutOrStdout(), printable(fmt.Sprintf("Email:    %s\nName:     %s\nUser:     %s\nIssuer:   %s\nClient:   %s\nProfile:  %s\n",
 			cmp.Or(who.Email, "-"), cmp.Or(who.Name, "-"), who.Subject, who.Issuer, who.ClientID, who.Profile)))
 		return err
 	})
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
-	return cmd
 }
 
 func logoutCommand(o *options) *cobra.Command {

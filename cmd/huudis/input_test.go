@@ -16,21 +16,27 @@ import (
 func TestMistakesNameTheirCauseAndRemedy(t *testing.T) {
 	m := signedIn(t, builtInClient)
 	closed := "http://" + testenv.Address(testenv.Port(t))
-	for line, texts := range map[string][]string{
-		"login --profile new":                         {"no provider is named", "--issuer"},
-		"whoami --profile new":                        {"not signed in", "huudis auth login --issuer URL --profile new"},
-		"login --issuer id.example.com":               {"not an http or https URL", "write it like"},
-		"login --issuer " + issuer + "/login":         {"more than a scheme", "write " + issuer},
-		"login --issuer " + closed:                    {"unavailable", "check the address"},
-		"login --client-id nobody":                    {"no public client nobody", "--client-id"},
-		"login --client-id once --scope huudis:admin": {"may not have the scope"},
-		"print-token --profile ../up":                 {"not a profile name", "lower-case"},
-		"print-token --issuer " + closed:              {"belongs to client huudis-cli at " + issuer, "--profile"},
-		"logout --client-id brief":                    {"belongs to client huudis-cli"},
-		"print-tokn":                                  {"unknown command"},
-		"print-token --isuer x":                       {"unknown flag", "--help"},
+	for code, mistakes := range map[int]map[string][]string{
+		exitFailure: {
+			"login --client-id nobody":                    {"no public client nobody", "--client-id"},
+			"login --client-id once --scope huudis:admin": {"may not have the scope"},
+			"print-token --issuer " + closed:              {"belongs to client huudis-cli at " + issuer, "--profile"},
+			"logout --client-id brief":                    {"belongs to client huudis-cli"},
+		},
+		exitMistake: {
+			"login --profile new":                 {"no provider is named", "--issuer"},
+			"login --issuer id.example.com":       {"not an http or https URL", "write it like"},
+			"login --issuer " + issuer + "/login": {"more than a scheme", "write " + issuer},
+			"print-token --profile ../up":         {"not a profile name", "lower-case"},
+			"print-tokn":                          {"unknown command"},
+			"print-token --isuer x":               {"unknown flag", "--help"},
+		},
+		exitSignedOut:   {"whoami --profile new": {"not signed in", "huudis auth login --issuer URL --profile new"}},
+		exitUnavailable: {"login --issuer " + closed: {"unavailable", "check the address"}},
 	} {
-		m.auth(strings.Fields(line)...).fails(texts...)
+		for line, texts := range mistakes {
+			m.auth(strings.Fields(line)...).failsWith(code, texts...)
+		}
 	}
 }
 

@@ -64,7 +64,7 @@ func (p *profile) target(ctx context.Context) (credentials, error) {
 		}
 		before, err := p.load()
 		if errors.Is(err, errNotSignedIn) {
-			return errors.New("no provider is named; add --issuer https://id.example.com, or set HUUDIS_ISSUER")
+			return mistake(errors.New("no provider is named; add --issuer https://id.example.com, or set HUUDIS_ISSUER"))
 		}
 		c.Issuer, c.ClientID = before.Issuer, cmp.Or(p.clientID, before.ClientID)
 		return err

@@ -44,7 +44,7 @@ func TestExampleGateAcceptsThePawpadoClientsTokenUntilLogout(t *testing.T) {
 
 	m.auth("logout").succeeds("Signed out")
 	withBearer(t, example.URL("pawpado", "/"), token).Want(t, http.StatusUnauthorized)
-	m.auth("print-token").fails("not signed in", "huudis auth login")
+	m.auth("print-token").failsWith(exitSignedOut, "not signed in", "huudis auth login")
 	m.auth("logout").succeeds("was not signed in")
 
 	m.env = []string{"HUUDIS_PROFILE=admin"}
@@ -124,7 +124,7 @@ func TestLogoutDuringAnOutageKeepsTheTokensUnlessLocal(t *testing.T) {
 	m := signedIn(t, builtInClient)
 	before := m.kept()
 	inject(t, "/revoke", answer(http.StatusServiceUnavailable))
-	m.auth("logout").fails("not signed out", "unavailable", "logout --local")
+	m.auth("logout").failsWith(exitUnavailable, "not signed out", "unavailable", "logout --local")
 	if m.kept() != before {
 		t.Error("a failed logout changed the file")
 	}
@@ -138,7 +138,7 @@ func TestLogoutRevokesAClientWithoutRefreshTokens(t *testing.T) {
 	m := signedIn(t, "once")
 	token := m.auth("print-token").succeeds()
 	m.expire()
-	m.auth("print-token").fails("gets no refresh tokens", "huudis auth login")
+	m.auth("print-token").failsWith(exitSignedOut, "gets no refresh tokens", "huudis auth login")
 	m.auth("logout").succeeds()
 	if live(t, token) {
 		t.Error("the token outlived the logout")

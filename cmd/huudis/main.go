@@ -1,5 +1,6 @@
 // Command huudis is the client for people and scripts: it signs in with the
-// device flow and keeps the tokens fresh. It imports no server code.
+// device flow, keeps the tokens fresh and calls the REST API. It imports no
+// server code.
 package main
 
 import (
@@ -7,9 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
-	"unicode"
 
 	"github.com/spf13/cobra"
 )
@@ -21,38 +20,32 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	if err := rootCommand().ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "huudis:", printable(err.Error()))
-		os.Exit(1)
+		os.Exit(exitCode(err))
 	}
 }
 
 // options are the flags that every command takes.
 type options struct {
-	profile, issuer, clientID string
+	profile, issuer, clientID, workspace string
+	json                                 bool
 }
 
 func rootCommand() *cobra.Command {
-	var o options
-	root := &cobra.Command{
-		Use: "huudis", Short: "Sign in to a Huudis provider from a terminal or a script",
-		SilenceErrors: true, SilenceUsage: true,
-	}
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see: %s --help", err, cmd.CommandPath())
-	})
+	o := &options{workspace: os.Getenv("HUUDIS_WORKSPACE")}
+	root := commandGroup("huudis", "Sign in to a Huudis provider and manage it, from a terminal or a script",
+		authCommand(o), workspacesCommand(o), membersCommand(o), clientsCommand(o), iamCommand(o),
+		sessionsCommand(o), auditCommand(o), webhooksCommand(o), endUsersCommand(o), completionCommand())
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(misused)
 	flags := root.PersistentFlags()
 	flags.StringVar(&o.profile, "profile", os.Getenv("HUUDIS_PROFILE"), "the saved sign-in to use (default $HUUDIS_PROFILE, or \""+defaultProfile+"\")")
 	flags.StringVar(&o.issuer, "issuer", os.Getenv("HUUDIS_ISSUER"), "the provider's URL (default $HUUDIS_ISSUER, or the profile's)")
 	flags.StringVar(&o.clientID, "client-id", "", "the client to sign in to (default \""+builtInClient+"\")")
-	root.AddCommand(authCommand(&o))
+	flags.Func("workspace", "the `ID` of the workspace to act in (default $HUUDIS_WORKSPACE, or your active one)", func(id string) error {
+		o.workspace = id
+		return checkID(id)
+	})
+	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+	completeFlag(root, "workspace", completeIDs(o, workspacesPath))
 	return root
-}
-
-// printable keeps text that came from a server from driving the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) && r != '\n' && r != '\t' {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
 }

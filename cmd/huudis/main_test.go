@@ -49,6 +49,7 @@ var server = testenv.SharedCaddy(func(_ testing.TB, c *testenv.Caddy) {
 		huudis {
 			issuer %s
 			data_dir data
+			allow_egress 127.0.0.1/32
 			client brief {
 				grants device_code refresh_token
 				access_token_ttl 2s
@@ -95,6 +96,8 @@ type machine struct {
 	t    *testing.T
 	home string
 	env  []string
+	// stdin is what each command finds on standard input.
+	stdin string
 }
 
 func newMachine(t *testing.T) *machine { return &machine{t: t, home: t.TempDir()} }
@@ -119,7 +122,7 @@ func (m *machine) start(args ...string) *run {
 	m.t.Helper()
 	r := &run{t: m.t, cmd: exec.Command(testenv.Binary(m.t, "huudis"), args...), done: make(chan struct{})}
 	r.cmd.Env = append([]string{"HOME=" + m.home, "XDG_CONFIG_HOME=" + m.home, "GORACE=atexit_sleep_ms=0"}, m.env...)
-	r.cmd.Stdout, r.cmd.Stderr = &r.out, &r.err
+	r.cmd.Stdin, r.cmd.Stdout, r.cmd.Stderr = strings.NewReader(m.stdin), &r.out, &r.err
 	testenv.Must(m.t, r.cmd.Start())
 	go func() {
 		_ = r.cmd.Wait() // the exit code is read from ProcessState
@@ -163,18 +166,28 @@ func (r *run) succeeds(texts ...string) string {
 
 func (r *run) fails(texts ...string) {
 	r.t.Helper()
-	if out := r.exits(1, texts...); out != "" {
-		r.t.Errorf("a failure printed %q, which a script would take for a token", out)
+	r.failsWith(exitFailure, texts...)
+}
+
+func (r *run) failsWith(code int, texts ...string) {
+	r.t.Helper()
+	if out := r.exits(code, texts...); out != "" {
+		r.t.Errorf("a failure printed %q, which a script would take for a result", out)
 	}
 }
 
 // approvalPage signs in at the link that a login has printed.
 func (r *run) approvalPage() *testenv.Page {
 	r.t.Helper()
+	return r.approvalPageFor(email)
+}
+
+func (r *run) approvalPageFor(address string) *testenv.Page {
+	r.t.Helper()
 	testenv.Eventually(r.t, "the link", func() bool { return strings.Contains(r.err.String(), "Waiting") })
 	link := regexp.MustCompile(`http\S+`).FindString(r.err.String())
 	code := regexp.MustCompile(`the code (\S+)\.`).FindStringSubmatch(r.err.String())[1]
-	return testenv.NewBrowser(r.t, nil).SignIn(link, email).Want(r.t, http.StatusOK, code)
+	return testenv.NewBrowser(r.t, nil).SignIn(link, address).Want(r.t, http.StatusOK, code)
 }
 
 func post[T any](t *testing.T, path string, form url.Values) T {
@@ -187,12 +200,21 @@ func post[T any](t *testing.T, path string, form url.Values) T {
 // approved, and so saves the five seconds that the command has to wait.
 func signedIn(t *testing.T, clientID string) *machine {
 	t.Helper()
+	return signedInAs(t, clientID, email)
+}
+
+func signedInAs(t *testing.T, clientID, address string) *machine {
+	t.Helper()
 	server(t)
+	form := url.Values{"client_id": {clientID}}
+	if clientID == builtInClient {
+		form.Set("scope", basicScope+" "+adminScope)
+	}
 	device := post[struct {
 		Code string `json:"device_code"`
 		Link string `json:"verification_uri_complete"`
-	}](t, "device_authorization", url.Values{"client_id": {clientID}})
-	testenv.NewBrowser(t, nil).SignIn(device.Link, email).Press("Approve")
+	}](t, "device_authorization", form)
+	testenv.NewBrowser(t, nil).SignIn(device.Link, address).Press("Approve")
 	tokens := post[struct {
 		Access  string `json:"access_token"`
 		Refresh string `json:"refresh_token"`

@@ -56,7 +56,7 @@ type profile struct {
 func openProfile(o options) (*profile, error) {
 	p := &profile{name: cmp.Or(o.profile, defaultProfile), clientID: o.clientID}
 	if !profileName.MatchString(p.name) {
-		return nil, fmt.Errorf("%q is not a profile name; use up to 64 lower-case letters, digits, dots, dashes and underscores", p.name)
+		return nil, mistake(fmt.Errorf("%q is not a profile name; use up to 64 lower-case letters, digits, dots, dashes and underscores", p.name))
 	}
 	dir, err := os.UserConfigDir()
 	if err != nil {
@@ -66,7 +66,7 @@ func openProfile(o options) (*profile, error) {
 	if o.issuer != "" {
 		p.issuer, err = parseIssuer(o.issuer)
 	}
-	return p, err
+	return p, mistake(err)
 }
 
 // command is how to run an auth command on this profile.

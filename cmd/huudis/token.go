@@ -60,7 +60,8 @@ func (p *profile) token(ctx context.Context, rejected string) (c credentials, er
 // provider end a session that nobody holds.
 func (p *profile) refresh(ctx context.Context, c credentials) (credentials, error) {
 	if c.RefreshToken == "" {
-		return c, fmt.Errorf("the access token is no longer good, and client %s gets no refresh tokens; run: %s", c.ClientID, p.command("login"))
+		err := fmt.Errorf("the access token is no longer good, and client %s gets no refresh tokens; run: %s", c.ClientID, p.command("login"))
+		return c, coded{err, exitSignedOut}
 	}
 	server, err := discover(ctx, c.Issuer, c.ClientID)
 	if err != nil {

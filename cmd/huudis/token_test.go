@@ -74,7 +74,7 @@ func TestOutageIsNeverASignOut(t *testing.T) {
 				requests.Add(1)
 				f(w, r, provider)
 			})
-			m.auth("print-token").fails("unavailable", "No tokens were deleted")
+			m.auth("print-token").failsWith(exitUnavailable, "unavailable", "No tokens were deleted")
 			mend()
 			if requests.Load() != 1 {
 				t.Errorf("%s was asked %d times, want once", suffix, requests.Load())
@@ -108,11 +108,11 @@ func TestLostRefreshAnswerEndsTheSessionAndSaysWhy(t *testing.T) {
 		provider.ServeHTTP(httptest.NewRecorder(), r)
 		hangUp(w, r, provider)
 	})
-	m.auth("print-token").fails("unavailable")
+	m.auth("print-token").failsWith(exitUnavailable, "unavailable")
 	mend()
-	m.auth("print-token").fails("the session has ended", "an earlier refresh was lost", "huudis auth login")
+	m.auth("print-token").failsWith(exitSignedOut, "the session has ended", "an earlier refresh was lost", "huudis auth login")
 	refreshes := countRefreshes(t)
-	m.auth("print-token").fails("not signed in")
+	m.auth("print-token").failsWith(exitSignedOut, "not signed in")
 	if refreshes.Load() != 0 {
 		t.Error("a refused token was sent again")
 	}
@@ -181,5 +181,5 @@ func TestWhoamiRefreshesATokenThatTheProviderRejects(t *testing.T) {
 
 	form := url.Values{"client_id": {builtInClient}, "token": {m.kept().RefreshToken}}
 	testenv.NewBrowser(t, nil).Post(issuer+"/api/v1/oidc/revoke", form).Want(t, http.StatusOK)
-	m.auth("whoami").fails("the session has ended", "huudis auth login")
+	m.auth("whoami").failsWith(exitSignedOut, "the session has ended", "huudis auth login")
 }

@@ -1,0 +1,72 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+)
+
+type client struct {
+	ID                     string    `json:"id"`
+	Name                   string    `json:"name"`
+	Public                 bool      `json:"public"`
+	RedirectURIs           []string  `json:"redirectUris"`
+	Scopes                 []string  `json:"scopes"`
+	GrantTypes             []string  `json:"grantTypes"`
+	RequireMFA             bool      `json:"requireMfa"`
+	PostLogoutRedirectURIs []string  `json:"postLogoutRedirectUris"`
+	BackchannelLogoutURI   string    `json:"backchannelLogoutUri"`
+	ReadOnly               bool      `json:"readOnly"`
+	CreatedAt              time.Time `json:"createdAt"`
+	Secret                 string    `json:"clientSecret"`
+}
+
+func (c client) fields() []field {
+	return []field{
+		column("ID", c.ID), column("Name", c.Name), column("Public", yesNo(c.Public)), column("Read-only", yesNo(c.ReadOnly)),
+		column("Redirect URIs", words(c.RedirectURIs)), extra("Scopes", words(c.Scopes)), extra("Grants", words(c.GrantTypes)),
+		extra("Requires MFA", yesNo(c.RequireMFA)), extra("Post-logout URIs", words(c.PostLogoutRedirectURIs)),
+		extra("Back-channel URI", c.BackchannelLogoutURI), extra("Created", when(c.CreatedAt)), extra("Secret", c.Secret),
+	}
+}
+
+type clientInput struct {
+	Name                   *string   `json:"name,omitempty"`
+	Public                 *bool     `json:"public,omitempty"`
+	RedirectURIs           *[]string `json:"redirectUris,omitempty"`
+	Scopes                 *[]string `json:"scopes,omitempty"`
+	GrantTypes             *[]string `json:"grantTypes,omitempty"`
+	RequireMFA             *bool     `json:"requireMfa,omitempty"`
+	PostLogoutRedirectURIs *[]string `json:"postLogoutRedirectUris,omitempty"`
+	BackchannelLogoutURI   *string   `json:"backchannelLogoutUri,omitempty"`
+}
+
+func clientsCommand(o *options) *cobra.Command {
+	const path = "/oidc/clients"
+	var in clientInput
+	create := showing[client](o, call{
+		use: "create NAME", short: "Register a client", route: "POST " + path,
+		body: func(_ *cobra.Command, args []string) (any, error) {
+			in.Name = &args[0]
+			return in, nil
+		},
+	})
+	switchFlag(create, &in.Public, "public", "give it no secret, as for a CLI or an app in the browser")
+	update := showing[client](o, call{use: "update CLIENT", short: "Change what the flags name", route: "PATCH " + path + "/{}", body: flagged(&in)})
+	textFlag(update, &in.Name, "name", "a new `NAME`")
+	for _, cmd := range []*cobra.Command{create, update} {
+		listFlag(cmd, &in.RedirectURIs, "redirect-uri", "a `URI` that may receive codes")
+		listFlag(cmd, &in.Scopes, "scope", "a `SCOPE` that it may ask for")
+		listFlag(cmd, &in.GrantTypes, "grant", "a `GRANT` that it may use")
+		switchFlag(cmd, &in.RequireMFA, "require-mfa", "admit only users who have shown a second factor")
+		listFlag(cmd, &in.PostLogoutRedirectURIs, "post-logout-redirect-uri", "a `URI` to return to after a sign-out")
+		textFlag(cmd, &in.BackchannelLogoutURI, "backchannel-logout-uri", "the `URI` that is told when a session ends")
+		completeFlag(cmd, "grant", completeWords("authorization_code", "refresh_token", "device_code"))
+	}
+	return commandGroup("clients", "Manage the workspace's OIDC clients", create, update,
+		listing[client](o, call{use: "list", short: "List the clients", route: "GET " + path}),
+		showing[client](o, call{use: "get CLIENT", short: "Show a client", route: "GET " + path + "/{}"}),
+		showing[client](o, call{use: "rotate-secret CLIENT", short: "Replace a client's secret at once", route: "POST " + path + "/{}/rotate-secret", note: secretNote}),
+		doing(o, call{use: "delete CLIENT", short: "Delete a client and end its tokens", route: "DELETE " + path + "/{}", note: "Deleted the client."}),
+	)
+}
