@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Runs the tests of the given packages with the race detector, and fails if one
-# fails or is skipped.
+# Runs go test with the given flags and packages, and fails if a test fails or
+# is skipped.
 set -uo pipefail
 
 log=$(mktemp)
 trap 'rm -f "$log"' EXIT
 
-# One package at a time: several start servers and put load on them.
-go test -race -count=1 -p 1 -timeout 20m -v "$@" 2>&1 | tee "$log" | grep -E '^(ok|FAIL)[[:space:]]'
+# Two packages at a time: several start servers and put load on them.
+go test -count=1 -p 2 -timeout 20m -v "$@" 2>&1 | tee "$log" | grep --line-buffered -E '^(ok|FAIL)[[:space:]]'
 status=${PIPESTATUS[0]}
 
 count() { grep -cE "^ *--- $1: " "$log"; }
