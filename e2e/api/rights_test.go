@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/huudis/huudis/internal/testenv"
 )
 
 const moreThanHeld = "no one can grant more than they hold"
@@ -108,4 +110,67 @@ func TestCheckSaysWhichStatementDecided(t *testing.T) {
 	product.refused("POST /authz/check", question("group", group.ID, "shop:Refund", "order/1", "{}"), forbidden, "only about its own user")
 	unknown := policyBody("Odd", `{"Effect": "Allow", "Action": "*", "Resource": "*", "Condition": {"StringRhymes": {"a": "b"}}}`)
 	owner.refused("POST /iam/policies", unknown, http.StatusBadRequest, "StringRhymes")
+}
+
+func TestRoleTakesItsRightsInEveryWorkspace(t *testing.T) {
+	t.Parallel()
+	s := shared(t)
+	owner, second := s.newPerson(), s.newPerson()
+	admin := second.join(owner.caller, "admin")
+	key := s.exchange(owner.create("/iam/access-keys", ""), "")
+	invitation := func(role string) string { return object("email", newAddress(), "role", role) }
+	key.refused("POST /iam/invites", invitation("owner"), forbidden, "good in one workspace")
+	key.create("/iam/invites", invitation("admin"))
+
+	prod := owner.in(owner.create("/account/workspaces", object("name", "Prod")).ID)
+	key.refused("POST /iam/invites", invitation("member"), forbidden, "good in one workspace")
+	admin.create("/iam/invites", invitation("admin"))
+	prod.attach(prod.newPolicy("Out", object("Effect", "Deny", "Action", "*", "Resource", "*")), "user", second.id)
+	admin.refused("POST /iam/invites", invitation("admin"), forbidden, moreThanHeld)
+
+	key.refused("GET /account/sessions", "", forbidden, "signed in")
+	owner.call("GET /account/audit?outcome=denied", "").Want(t, http.StatusOK, "GET /account/sessions")
+}
+
+func TestInvitationEndsWithItsMakersRights(t *testing.T) {
+	t.Parallel()
+	s := shared(t)
+	owner, second := s.newPerson(), s.newPerson()
+	deputy := second.join(owner.caller, "owner")
+	kept := owner.create("/iam/invites", object("email", newAddress()))
+	for _, change := range [][2]string{{"PATCH", object("role", "admin")}, {"DELETE", ""}} {
+		deputy.create("/iam/invites", object("email", newAddress(), "role", "admin"))
+		owner.must(change[0]+" /iam/users/"+second.id, change[1])
+		if open := get[[]thing](owner.caller, "/iam/invites"); len(open) != 1 || open[0].ID != kept.ID {
+			t.Errorf("after %s, the open invitations are %+v", change[0], open)
+		}
+	}
+}
+
+func TestOperatorsWorkspaceKeepsUsersFromItsPlainMembers(t *testing.T) {
+	t.Parallel()
+	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
+		s := startSite(t, onDatabase(url))
+		operator, colleague := s.newOperator(), s.newPerson()
+		member := colleague.join(operator.caller, "member")
+		member.must("GET /oidc/clients", "")
+		private := []string{"GET /ops/end-users", "GET /ops/end-users/" + operator.id + "/sessions", "GET /account/audit", "GET " + webhooks}
+		for _, route := range private {
+			member.refused(route, "", forbidden, "no statement allows")
+		}
+		operator.attach(operator.cannedPolicy("HuudisReadOnly"), "user", colleague.id)
+		for _, route := range private {
+			member.must(route, "")
+		}
+		member.call("GET /account/audit?event=account.created", "").Want(t, http.StatusOK, colleague.id)
+
+		// An owner who cannot sign in is no successor, and has no say in who joins.
+		operator.must("PATCH /iam/users/"+colleague.id, object("role", "owner"))
+		member.create("/iam/invites", object("email", newAddress(), "role", "owner"))
+		operator.must("POST /ops/end-users/"+colleague.id+"/disable", "")
+		operator.refused("DELETE /iam/users/"+operator.id, "", http.StatusConflict, "last owner")
+		if open := get[[]thing](operator.caller, "/iam/invites"); len(open) > 0 {
+			t.Errorf("a disabled owner's invitations are open: %+v", open)
+		}
+	})
 }

@@ -54,7 +54,7 @@ func TestPasswordChangeByAPIKeepsOnlyTheCallersSession(t *testing.T) {
 	// A refresh does not make a sign-in recent.
 	w.clock.Advance(11 * time.Minute)
 	later := w.tokensOf(w.refresh("console", caller.Refresh))
-	for route, body := range map[string]string{route: change(next, testenv.Password), "POST /mfa/enroll": "", "DELETE /account": ""} {
+	for route, body := range map[string]string{route: change(next, testenv.Password), "POST /mfa/enroll": "", "DELETE /account": "", "POST /iam/access-keys": ""} {
 		w.call(later.Access, route, body).Want(t, 403, "last 10 minutes")
 	}
 }

@@ -95,7 +95,7 @@ const plain = `"Effect": "Allow", "Action": "*", "Resource": "*"`
 var mistakes = map[string]string{
 	`{` + plain + `,}`:                                                  "not valid JSON",
 	`{` + plain + `, "Effect": "Deny"}`:                                 "appears twice",
-	`{` + plain + `, "Conditions": {}}`:                                   "Condition",
+	`{` + plain + `, "Conditions": {}}`:                                 "Condition",
 	`{` + plain + `, "NotAction": "a"}`:                                 "not both",
 	`{` + plain + `, "Condition": {"StringEqual": {"a": "b"}}}`:         "not an operator",
 	`{` + plain + `, "Condition": {"NullIfExists": {"a": true}}}`:       "not an operator",

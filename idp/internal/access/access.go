@@ -92,6 +92,13 @@ func choose(ctx context.Context, db *store.Store, c Caller, named string) (strin
 	return "", errOutside
 }
 
+// Refuse audits the denial of a route to a kind of token, and returns it. The
+// row is for a key's workspace, or else the operator.
+func Refuse(ctx context.Context, db *store.Store, c Caller, route string, denial error) error {
+	a := &Actor{Caller: c, Workspace: store.Workspace{ID: c.PinnedTo}, store: db}
+	return a.recordDenial(ctx, Action{Verb: "CallRoute", ID: route}, denial)
+}
+
 // recordOutsider writes to the operator's log, so that a stranger can neither
 // fill a workspace's log nor show up in it.
 func (a *Actor) recordOutsider(ctx context.Context, named string) error {

@@ -97,6 +97,29 @@ func (a *Actor) Change(ctx context.Context, action Action, fn func(context.Conte
 	}))
 }
 
+// MustRank refuses to give, change or take away a role that is more than the
+// actor holds in any of the account's workspaces, since it counts in them all.
+func (c *Change) MustRank(ctx context.Context, role store.Role) error {
+	a := c.actor
+	workspaces, err := c.Workspaces(ctx, a.Workspace.AccountID)
+	if err != nil {
+		return err
+	}
+	if a.PinnedTo != "" && (len(workspaces) > 1 || role == store.RoleOwner) {
+		return Denied("a key is good in one workspace, so it cannot handle owners, nor the members of an account that has several; sign in")
+	}
+	for _, ws := range workspaces {
+		rights, err := RightsOf(ctx, &c.Reader, ws, a.Type, a.ID)
+		if err == nil {
+			err = rights.mustRank(role)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Event is an audit row of the actor's, in their workspace.
 func (c *Change) Event(kind store.EventType, about store.Metadata) store.Event {
 	about.ResourceID = cmp.Or(about.ResourceID, c.action.ID)

@@ -24,6 +24,12 @@ var (
 		store.RoleAdmin:  builtIn("the role admin", `"huudis:*"`),
 		store.RoleMember: builtIn("the role member", `["huudis:Get*", "huudis:List*", "huudis:CheckAccess"]`),
 	}
+	// rootMember leaves out end users, the audit log and webhooks. In the operator's
+	// workspace those tell of everyone, and everyone who is invited is a member.
+	rootMember = builtIn("the role member", `["huudis:CheckAccess", "huudis:ListServices", "huudis:ListMembers", "huudis:GetMember",
+		"huudis:ListInvitations", "huudis:ListClients", "huudis:GetClient", "huudis:ListIdentityProviders", "huudis:GetIdentityProvider",
+		"huudis:ListGroups", "huudis:GetGroup", "huudis:ListPolicies", "huudis:GetPolicy", "huudis:ListPolicyAttachments",
+		"huudis:ListServiceAccounts", "huudis:GetServiceAccount", "huudis:ListAccessKeys"]`)
 	// everything is what an admin may hand out.
 	everything = builtIn("everything", `"*"`)
 	ranks      = []store.Role{store.RoleMember, store.RoleAdmin, store.RoleOwner}
@@ -35,7 +41,18 @@ type Rights struct {
 	Role store.Role
 	// Attached are its own policies and its groups'.
 	Attached []policy.Policy
+	root     bool
 }
+
+func (r Rights) policyOf(role store.Role) policy.Policy {
+	if r.root && role == store.RoleMember {
+		return rootMember
+	}
+	return roles[role]
+}
+
+// Outranks reports whether one role is above another.
+func Outranks(a, b store.Role) bool { return slices.Index(ranks, a) > slices.Index(ranks, b) }
 
 // RightsOf returns store.ErrNotFound unless the principal belongs to the workspace.
 func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind store.PrincipalType, id string) (r Rights, err error) {
@@ -52,6 +69,11 @@ func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind st
 	if err != nil {
 		return r, err
 	}
+	instance, err := db.Instance(ctx)
+	if err != nil {
+		return r, err
+	}
+	r.root = ws.ID == instance.RootWorkspaceID
 	ids, err := db.AttachedPolicyIDs(ctx, ws.ID, id)
 	if err != nil {
 		return r, err
@@ -69,13 +91,13 @@ func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind st
 
 // Evaluate decides by the role and the attached policies.
 func (r Rights) Evaluate(request policy.Request) policy.Result {
-	return policy.Evaluate(append(slices.Clip(r.Attached), roles[r.Role]), request)
+	return policy.Evaluate(append(slices.Clip(r.Attached), r.policyOf(r.Role)), request)
 }
 
 // MustHold refuses to hand out, or take away, policies that speak of anything
 // that the holder of these rights may not do. An owner holds all.
 func (r Rights) MustHold(policies ...policy.Policy) error {
-	held := append(slices.Clip(r.Attached), roles[r.Role])
+	held := append(slices.Clip(r.Attached), r.policyOf(r.Role))
 	switch r.Role {
 	case store.RoleOwner:
 		return nil
@@ -88,14 +110,14 @@ func (r Rights) MustHold(policies ...policy.Policy) error {
 	return nil
 }
 
-// MustRank refuses to give, change or take away a role above the holder's own.
+// mustRank refuses to give, change or take away a role above the holder's own.
 // A service account ranks as a member.
-func (r Rights) MustRank(role store.Role) error {
+func (r Rights) mustRank(role store.Role) error {
 	if slices.Index(ranks, role) > max(0, slices.Index(ranks, r.Role)) {
 		return Denied("only someone with at least the role " + string(role) + " can give or take it")
 	}
 	if role == store.RoleMember {
-		return r.MustHold(roles[role])
+		return r.MustHold(r.policyOf(role))
 	}
 	return r.MustHold(everything)
 }

@@ -34,6 +34,11 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.Use
 	if err := s.SignOut.OthersIn(ctx, tx, user.ID, keep, store.ReasonPassword, event.Peer); err != nil {
 		return err
 	}
+	if keep == (signout.Keep{}) { // the account is being won back, and a key may be the intruder's
+		if err := tx.DropKeysOf(ctx, user.ID); err != nil {
+			return err
+		}
+	}
 	if err := tx.Audit(ctx, event); err != nil {
 		return err
 	}
@@ -139,9 +144,6 @@ func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactor
 			if err := errors.Join(tx.DropFactor(ctx, user.ID, ""), tx.SetRecoveryCodes(ctx, user.ID, nil), tx.DropIdentity(ctx, user.ID, "")); err != nil {
 				return err
 			}
-		}
-		if err := tx.DropKeysOf(ctx, user.ID); err != nil {
-			return err
 		}
 		user.EmailVerified, user.DisabledAt = true, time.Time{}
 		return s.setPassword(ctx, tx, &user, hash, signout.Keep{}, store.Event{Type: store.UserRescued, Metadata: store.Metadata{UserID: user.ID}})

@@ -33,7 +33,7 @@ import (
 
 const (
 	prefix          = "/api/v1"
-	documentPath    = "/openapi"
+	documentPath    = "/openapi.json"
 	exchangePath    = "/auth/access-key/exchange"
 	workspaceHeader = "X-Huudis-Workspace-Id"
 )
@@ -65,7 +65,7 @@ func (a *API) Register(mux *http.ServeMux) {
 func (a *API) routes() http.Handler {
 	mux := http.NewServeMux()
 	config := huma.DefaultConfig("Huudis", "1")
-	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = prefix+documentPath, "", "", nil
+	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", "", nil
 	config.AllowAdditionalPropertiesByDefault = true // clients made for other servers send more
 	config.Servers = []*huma.Server{{URL: a.Origin.String()}}
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer", BearerFormat: "JWT"}}
@@ -76,8 +76,20 @@ func (a *API) routes() http.Handler {
 	a.iamRoutes()
 	a.machineRoutes()
 	a.operationRoutes()
+	// huma's own handler fills its cache with no lock.
+	document := sync.OnceValues(a.huma.OpenAPI().MarshalJSON)
+	mux.HandleFunc("GET "+prefix+documentPath, func(w http.ResponseWriter, r *http.Request) {
+		body, err := document()
+		if err != nil {
+			a.LogFailure(r, err)
+			envelope.Fail(w, http.StatusInternalServerError, codes[http.StatusInternalServerError], "the document could not be made")
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = w.Write(body) // fails only when the caller has gone
+	})
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		envelope.Fail(w, http.StatusNotFound, codes[http.StatusNotFound], "no route has this method and path; see "+prefix+documentPath+".json")
+		envelope.Fail(w, http.StatusNotFound, codes[http.StatusNotFound], "no route has this method and path; see "+prefix+documentPath)
 	})
 	return mux
 }
@@ -105,7 +117,7 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request) (*http.Request, bool
 	r = r.Clone(ctx)
 	r.URL.Path, r.URL.RawPath = strings.TrimSuffix(r.URL.Path, "/"), ""
 	var err error
-	if r.URL.Path != prefix+documentPath+".json" && r.URL.Path != prefix+exchangePath {
+	if r.URL.Path != prefix+documentPath && r.URL.Path != prefix+exchangePath {
 		err = a.authenticate(ctx, w, v)
 	}
 	if err == nil {

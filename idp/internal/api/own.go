@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
 	"github.com/huudis/huudis/idp/internal/grant"
@@ -135,7 +136,7 @@ func (a *API) ownRoutes() {
 
 func (a *API) profile(ctx context.Context, v *visit) (profile, error) {
 	if v.PinnedTo != "" {
-		return profile{}, errNotAPerson
+		return profile{}, access.Refuse(ctx, a.Manage.Store, v.Caller, "GET /account", errNotAPerson)
 	}
 	db := a.Manage.Store
 	user, err := db.User(ctx, v.ID)

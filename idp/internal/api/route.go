@@ -119,8 +119,10 @@ func register[I, O any](a *API, o op, serve func(context.Context, *visit, *I) (O
 	}
 	// The token's standing is judged before the input is.
 	operation.Middlewares = huma.Middlewares{func(c huma.Context, next func(huma.Context)) {
-		if err := a.permit(visitOf(c.Context()), o.who); err != nil {
-			_ = huma.WriteErr(a.huma, c, http.StatusForbidden, err.Error()) // fails only when the caller has gone
+		v := visitOf(c.Context())
+		if err := a.permit(v, o.who); err != nil {
+			p := a.explain(c.Context(), access.Refuse(c.Context(), a.Manage.Store, v.Caller, o.pattern, err))
+			_ = huma.WriteErr(a.huma, c, p.status, p.Error()) // fails only when the caller has gone
 			return
 		}
 		next(c)

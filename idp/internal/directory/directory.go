@@ -128,6 +128,7 @@ func (d *Directory) create(ctx context.Context, tx *store.Tx, user *store.User, 
 	about := store.Metadata{UserID: user.ID, Email: user.Email, AccountID: home.AccountID}
 	for _, event := range []store.Event{
 		{Type: store.UserCreated, Peer: peer, Metadata: about},
+		{Type: store.AccountCreated, Peer: peer, Metadata: about},
 		{Type: store.AccountCreated, Peer: peer, Metadata: about, WorkspaceID: home.ID},
 	} {
 		if err := tx.Audit(ctx, event); err != nil {

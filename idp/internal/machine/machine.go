@@ -67,10 +67,18 @@ func (s *Service) Issue(ctx context.Context, tx *store.Tx, ws store.Workspace, k
 	if err != nil {
 		return Issued{}, err
 	}
+	accountID := ws.AccountID
+	if kind == store.PrincipalUser {
+		user, err := tx.User(ctx, t.PrincipalID)
+		if err != nil {
+			return Issued{}, err
+		}
+		accountID = user.AccountID
+	}
 	issued.MachineToken = t
 	issued.AccessToken, err = s.Signer.Access(contract.Claims{
 		Subject: t.PrincipalID, Audience: t.Audience, ClientID: t.Audience, IssuedAt: now.Unix(), ExpiresAt: t.ExpiresAt.Unix(), ID: rand.Text(),
-		Scope: issued.Scope, SessionID: t.ID, AccountID: ws.AccountID, WorkspaceID: ws.ID, IdentityID: t.PrincipalID, IdentityType: string(kind),
+		Scope: issued.Scope, SessionID: t.ID, AccountID: accountID, WorkspaceID: ws.ID, IdentityID: t.PrincipalID, IdentityType: string(kind),
 	})
 	return issued, err
 }

@@ -33,11 +33,16 @@ func (s *Service) AccessKeys(ctx context.Context, a *access.Actor) ([]AccessKey,
 }
 
 // CreateAccessKey makes a key for a service account whose rights the actor
-// holds, or for the actor in person.
+// holds, or for the actor in person, who must have just signed in.
 func (s *Service) CreateAccessKey(ctx context.Context, a *access.Actor, row store.AccessKey) (AccessKey, error) {
 	secret := ident.Secret(ident.KeySecret)
 	row.Owned, row.SecretHash = accessKeys.owned(a), ident.Hash(secret)
 	row.PrincipalType, row.PrincipalID = cmp.Or(row.PrincipalType, a.Type), cmp.Or(row.PrincipalID, a.ID)
+	if row.PrincipalID == a.ID && a.PinnedTo == "" {
+		if _, err := s.SignIn.RecentSession(ctx, a.User, a.Session, a.Peer); err != nil {
+			return AccessKey{}, err
+		}
+	}
 	err := a.Change(ctx, accessKeys.action("Create", ""), func(ctx context.Context, c *access.Change) (err error) {
 		switch {
 		case row.PrincipalType == store.PrincipalService:

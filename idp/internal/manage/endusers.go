@@ -126,7 +126,7 @@ func asOperator(ctx context.Context, a *access.Actor, verb, id string, fn func(c
 		if found, err := store.Found(err); err != nil {
 			return err
 		} else if found {
-			if err := c.MustRank(member.Role); err != nil {
+			if err := c.MustRank(ctx, member.Role); err != nil {
 				return err
 			}
 		}
@@ -150,6 +150,9 @@ func (s *Service) SetDisabled(ctx context.Context, a *access.Actor, id string, d
 			return Conflict("you cannot disable yourself")
 		case disabled:
 			at = c.Now()
+			if err := c.DropInvitationsBy(ctx, id, ""); err != nil {
+				return err
+			}
 			if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{PrincipalID: id}); err != nil {
 				return err
 			}

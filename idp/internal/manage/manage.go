@@ -17,6 +17,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/egress"
 	"github.com/huudis/huudis/idp/internal/machine"
+	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
@@ -41,6 +42,7 @@ type Service struct {
 	Directory      *directory.Directory
 	Social         *social.Service
 	Machines       *machine.Service
+	SignIn         *signin.Service
 	SignOut        *signout.Service
 	Limiter        *throttle.Limiter
 	WebhookSecrets *seal.Box

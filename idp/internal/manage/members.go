@@ -36,12 +36,16 @@ func (s *Service) SetRole(ctx context.Context, a *access.Actor, id string, role 
 		if m, err = c.Member(ctx, a.Workspace.AccountID, id); err != nil {
 			return err
 		}
-		if err := cmp.Or(c.MustRank(m.Role), c.MustRank(role)); err != nil {
+		if err := cmp.Or(c.MustRank(ctx, m.Role), c.MustRank(ctx, role)); err != nil {
 			return err
 		}
-		if m.Role = role; role != store.RoleOwner {
+		if role != store.RoleOwner {
 			err = keepAnOwner(ctx, c, a.Workspace.AccountID, id)
 		}
+		if err == nil && access.Outranks(m.Role, role) {
+			err = c.DropInvitationsBy(ctx, id, a.Workspace.AccountID)
+		}
+		m.Role = role
 		if err == nil {
 			err = c.SetRole(ctx, a.Workspace.AccountID, id, role)
 		}
@@ -59,7 +63,7 @@ func (s *Service) RemoveMember(ctx context.Context, a *access.Actor, id string) 
 	return a.Change(ctx, access.Action{Verb: "RemoveMember", Kind: "user", ID: id, AccountWide: true, Own: leaving}, func(ctx context.Context, c *access.Change) error {
 		m, err := c.Member(ctx, a.Workspace.AccountID, id)
 		if err == nil && !leaving {
-			err = c.MustRank(m.Role)
+			err = c.MustRank(ctx, m.Role)
 		}
 		if err == nil {
 			err = keepAnOwner(ctx, c, a.Workspace.AccountID, id)
@@ -74,10 +78,11 @@ func (s *Service) RemoveMember(ctx context.Context, a *access.Actor, id string) 
 	})
 }
 
-// keepAnOwner refuses to let a user stop being an owner if no other is.
+// keepAnOwner refuses to let a user stop being an owner if no other is who
+// can sign in.
 func keepAnOwner(ctx context.Context, c *access.Change, accountID, userID string) error {
 	members, err := c.Members(ctx, accountID)
-	owners := slices.DeleteFunc(members, func(m store.Member) bool { return m.Role != store.RoleOwner })
+	owners := slices.DeleteFunc(members, func(m store.Member) bool { return m.Role != store.RoleOwner || m.Disabled && m.ID != userID })
 	if err == nil && len(owners) == 1 && owners[0].ID == userID {
 		return Conflict("the last owner cannot leave or be demoted; make someone else an owner first")
 	}
@@ -100,7 +105,7 @@ func (s *Service) Invite(ctx context.Context, a *access.Actor, rawEmail string, 
 	if _, err := a.Read(ctx, action); err != nil { // so that only those who may invite use up an address's mail
 		return i, err
 	}
-	i = store.Invitation{AccountID: a.Workspace.AccountID, Role: role}
+	i = store.Invitation{AccountID: a.Workspace.AccountID, Role: role, InvitedBy: a.ID}
 	if i.Email, err = emailaddr.Parse(rawEmail); err != nil {
 		return i, invalid("email", "%w", err)
 	}
@@ -113,7 +118,7 @@ func (s *Service) Invite(ctx context.Context, a *access.Actor, rawEmail string, 
 			return err
 		}
 		open, err := c.InvitationsOf(ctx, i.AccountID)
-		if err := cmp.Or(err, c.MustRank(role)); err != nil {
+		if err := cmp.Or(err, c.MustRank(ctx, role)); err != nil {
 			return err
 		}
 		if slices.ContainsFunc(members, func(m store.Member) bool { return m.Email == i.Email }) {

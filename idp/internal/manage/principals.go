@@ -75,6 +75,9 @@ func (p Principals) Delete(ctx context.Context, a *access.Actor, id string) erro
 		if err := c.DropPrincipal(ctx, a.Workspace.ID, id); err != nil {
 			return err
 		}
+		if err := c.DropInvitationsBy(ctx, id, a.Workspace.AccountID); err != nil {
+			return err
+		}
 		return c.Record(ctx, p.deleted, store.Metadata{})
 	})
 }

@@ -15,7 +15,9 @@ type Invitation struct {
 	AccountName string            `json:"-"`
 	Email       emailaddr.Address `json:"email"`
 	Role        Role              `json:"role"`
-	ExpiresAt   time.Time         `json:"expiresAt"`
+	// InvitedBy is empty for the operator's command.
+	InvitedBy string    `json:"invitedBy,omitempty"`
+	ExpiresAt time.Time `json:"expiresAt"`
 }
 
 // Key is the invitation's id.
@@ -25,15 +27,16 @@ func (i Invitation) Key() string { return i.ID }
 func (tx *Tx) Invite(ctx context.Context, i *Invitation) error {
 	i.ID = ident.New(ident.Invitation)
 	return tx.exec(ctx, `
-		INSERT INTO invitations (id, account_id, email, role, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6)
-		ON CONFLICT (account_id, email) DO UPDATE SET id = excluded.id, role = excluded.role, expires_at = excluded.expires_at`,
-		i.ID, i.AccountID, i.Email, i.Role, tx.millis(), instant(i.ExpiresAt))
+		INSERT INTO invitations (id, account_id, email, role, created_at, expires_at, invited_by) VALUES ($1, $2, $3, $4, $5, $6, $7)
+		ON CONFLICT (account_id, email) DO UPDATE SET id = excluded.id, role = excluded.role, expires_at = excluded.expires_at,
+			invited_by = excluded.invited_by`,
+		i.ID, i.AccountID, i.Email, i.Role, tx.millis(), instant(i.ExpiresAt), i.InvitedBy)
 }
 
 func (r *Reader) invitations(ctx context.Context, column, value string) ([]Invitation, error) {
 	return all(ctx, r, func(i *Invitation) []any {
-		return []any{&i.ID, &i.AccountID, &i.AccountName, &i.Email, &i.Role, (*instant)(&i.ExpiresAt)}
-	}, `SELECT i.id, i.account_id, a.name, i.email, i.role, i.expires_at FROM invitations i JOIN accounts a ON a.id = i.account_id
+		return []any{&i.ID, &i.AccountID, &i.AccountName, &i.Email, &i.Role, &i.InvitedBy, (*instant)(&i.ExpiresAt)}
+	}, `SELECT i.id, i.account_id, a.name, i.email, i.role, i.invited_by, i.expires_at FROM invitations i JOIN accounts a ON a.id = i.account_id
 		WHERE i.`+column+` = $1 AND i.expires_at > $2 ORDER BY i.id`, value, r.millis())
 }
 
@@ -54,4 +57,14 @@ func (tx *Tx) SpendInvitation(ctx context.Context, i Invitation) error {
 		return err
 	}
 	return tx.exec(ctx, `DELETE FROM links WHERE email = $1 AND invitation_id = $2`, i.Email, i.ID)
+}
+
+// DropInvitationsBy voids those that a principal made, to one account or, with
+// no id, to all. A promise must not outlast the right to make it.
+func (tx *Tx) DropInvitationsBy(ctx context.Context, principalID, accountID string) error {
+	const theirs = ` FROM invitations WHERE invited_by = $1 AND ($2 = '' OR account_id = $2)`
+	if err := tx.exec(ctx, `DELETE FROM links WHERE (email, invitation_id) IN (SELECT email, id`+theirs+`)`, principalID, accountID); err != nil {
+		return err
+	}
+	return tx.exec(ctx, `DELETE`+theirs, principalID, accountID)
 }

@@ -24,16 +24,18 @@ type Member struct {
 	Email    emailaddr.Address `json:"email"`
 	Name     string            `json:"name"`
 	Role     Role              `json:"role"`
+	Disabled bool              `json:"disabled"`
 	JoinedAt time.Time         `json:"joinedAt"`
 }
 
 // Key is the user's id.
 func (m Member) Key() string { return m.ID }
 
-const selectMember = `SELECT u.id, COALESCE(u.email, ''), u.name, m.role, m.created_at FROM members m JOIN users u ON u.id = m.user_id WHERE m.account_id = $1`
+const selectMember = `SELECT u.id, COALESCE(u.email, ''), u.name, m.role, u.disabled_at IS NOT NULL, m.created_at
+	FROM members m JOIN users u ON u.id = m.user_id WHERE m.account_id = $1`
 
 func (m *Member) fields() []any {
-	return []any{&m.ID, &m.Email, &m.Name, &m.Role, (*instant)(&m.JoinedAt)}
+	return []any{&m.ID, &m.Email, &m.Name, &m.Role, &m.Disabled, (*instant)(&m.JoinedAt)}
 }
 
 // Members lists an account's.
@@ -67,7 +69,8 @@ func (tx *Tx) SetRole(ctx context.Context, accountID, userID string, role Role) 
 }
 
 // RemoveMember also takes the user's groups, policies, keys and their tokens in
-// each of the account's workspaces, so that none comes back with them.
+// each of the account's workspaces, so that none comes back with them, and voids
+// their invitations.
 func (tx *Tx) RemoveMember(ctx context.Context, accountID, userID string) error {
 	workspaces, err := tx.Workspaces(ctx, accountID)
 	if err != nil {
@@ -77,6 +80,9 @@ func (tx *Tx) RemoveMember(ctx context.Context, accountID, userID string) error 
 		if err := tx.DropPrincipal(ctx, ws.ID, userID); err != nil {
 			return err
 		}
+	}
+	if err := tx.DropInvitationsBy(ctx, userID, accountID); err != nil {
+		return err
 	}
 	tx.announce(contract.MembershipsChanged, userID, tx.now())
 	return tx.change(ctx, ErrNotFound, `DELETE FROM members WHERE account_id = $1 AND user_id = $2`, accountID, userID)

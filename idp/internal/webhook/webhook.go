@@ -23,8 +23,9 @@ import (
 const (
 	// Workers is how many deliveries a node has under way at once.
 	Workers = 512
-	// perWebhook keeps a slow receiver from taking them all.
+	// These keep a slow receiver from taking them all, by one subscription or many.
 	perWebhook = 4
+	perAccount = 32
 	// turnAfter is when a delivery that found its webhook busy comes up again.
 	turnAfter = time.Second
 )
@@ -39,18 +40,21 @@ type Sender struct {
 	busy map[string]int
 }
 
-// reserve adds to the deliveries under way to a webhook, unless it has its share.
-func (s *Sender) reserve(id string, n int) bool {
+// reserve adds to the deliveries under way to a webhook, unless it or its
+// account has its share.
+func (s *Sender) reserve(webhookID, accountID string, n int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.busy == nil {
 		s.busy = make(map[string]int)
 	}
-	if s.busy[id]+n > perWebhook {
+	if s.busy[webhookID]+n > perWebhook || s.busy[accountID]+n > perAccount {
 		return false
 	}
-	if s.busy[id] += n; s.busy[id] == 0 {
-		delete(s.busy, id)
+	for _, id := range []string{webhookID, accountID} {
+		if s.busy[id] += n; s.busy[id] == 0 {
+			delete(s.busy, id)
+		}
 	}
 	return true
 }
@@ -62,13 +66,17 @@ func (s *Sender) Deliver(ctx context.Context, job store.DeliveryJob) error {
 	if err == nil {
 		hook, err = store.Webhooks.Get(ctx, &s.Store.Reader, d.WorkspaceID, d.WebhookID)
 	}
+	var ws store.Workspace
+	if err == nil {
+		ws, err = s.Store.Workspace(ctx, d.WorkspaceID)
+	}
 	if found, err := store.Found(err); !found || d.Status != store.DeliveryPending {
 		return err
 	}
-	if !s.reserve(hook.ID, 1) {
+	if !s.reserve(hook.ID, ws.AccountID, 1) {
 		return river.JobSnooze(turnAfter)
 	}
-	defer s.reserve(hook.ID, -1)
+	defer s.reserve(hook.ID, ws.AccountID, -1)
 	secret, err := s.Secrets.Open(hook.SealedSecret, hook.ID)
 	if err != nil {
 		return fmt.Errorf("the secret of %s: %w", hook.ID, err)

@@ -1,6 +1,8 @@
 -- +goose Up
 ALTER TABLE users ADD COLUMN active_workspace_id TEXT NOT NULL DEFAULT '';
 ALTER TABLE links ADD COLUMN invitation_id TEXT NOT NULL DEFAULT '';
+-- Empty for the operator's command.
+ALTER TABLE invitations ADD COLUMN invited_by TEXT NOT NULL DEFAULT '';
 CREATE INDEX invitations_email ON invitations (email);
 CREATE INDEX sessions_client ON sessions (client_id);
 CREATE INDEX consents_client ON consents (client_id);
