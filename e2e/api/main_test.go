@@ -97,8 +97,23 @@ type site struct {
 func startSite(t *testing.T, options string) site {
 	t.Helper()
 	s := site{testenv.StartCaddy(t, caddyfile(options)), t}
-	testenv.Eventually(t, "the node to be ready", func() bool { return s.as("").visit(issuer+"/readyz").Status == http.StatusOK })
+	s.awaitReady()
 	return s
+}
+
+func (s site) awaitReady() {
+	s.t.Helper()
+	testenv.Eventually(s.t, "the node to be ready", func() bool { return s.as("").visit(issuer+"/readyz").Status == http.StatusOK })
+}
+
+// restartWith does not reload, after which the old server closes its idle
+// connections in its own time, and a POST may be sent down one just then.
+func (s site) restartWith(caddyfile string) {
+	s.t.Helper()
+	s.Stop()
+	s.Configure(caddyfile)
+	s.Start()
+	s.awaitReady()
 }
 
 var sharedCaddy = testenv.SharedCaddy(func(_ testing.TB, c *testenv.Caddy) {

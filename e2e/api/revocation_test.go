@@ -116,8 +116,7 @@ func TestRevokingAnEndUserOrDeletingAClientHoldsOnEveryNode(t *testing.T) {
 		owner, user := nodes[0].newPerson(), nodes[0].newPerson()
 		client := owner.newClient("App")
 		for _, node := range nodes {
-			node.Configure(caddyfile(options, client.ID))
-			testenv.Must(t, node.Reload())
+			node.restartWith(caddyfile(options, client.ID))
 		}
 		others := []door{user.at(whoami, 0), user.cookieAt(wiki, 0)}
 

@@ -128,8 +128,7 @@ func TestEgressGuardKeepsWebhooksFromLoopback(t *testing.T) {
 	t.Parallel()
 	owner, r := startSite(t, allowLoopback).newPerson(), newReceiver(t, http.StatusOK)
 	hook := owner.subscribe(r, clientCreated)
-	owner.Configure(caddyfile(""))
-	testenv.Must(t, owner.Reload())
+	owner.restartWith(caddyfile(""))
 
 	for _, url := range []string{r.URL, strings.Replace(r.URL, "127.0.0.1", "localhost", 1)} {
 		if got := owner.refused("POST "+webhooks, webhookBody(url, "*"), http.StatusBadRequest, "allow_egress"); got.Field != "url" {

@@ -61,8 +61,8 @@ func TestDiscoveryDescribesTheProvider(t *testing.T) {
 	}
 	for want, got := range map[string][]string{
 		"code": c.ResponseTypes, "query form_post": c.ResponseModes, "public": c.Subjects, "ES256 RS256": c.Algorithms, "S256": c.Challenges,
-		"authorization_code refresh_token " + deviceGrant: c.Grants,
-		"client_secret_basic client_secret_post none":     c.AuthMethods,
+		"authorization_code refresh_token client_credentials " + deviceGrant: c.Grants,
+		"client_secret_basic client_secret_post none":                        c.AuthMethods,
 	} {
 		if strings.Join(got, " ") != want {
 			t.Errorf("got %q, want %s", got, want)
