@@ -61,9 +61,7 @@ func (s *Service) tryRefresh(ctx context.Context, c Caller, refreshToken string,
 	if err != nil {
 		return Issued{}, "", err
 	}
-	return issued, "rotated", s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		return tx.Rotate(ctx, session.ID, session.Head, issued.refreshHash())
-	})
+	return issued, "rotated", s.Store.Rotate(ctx, session.ID, session.Head, issued.refreshHash())
 }
 
 // checkFamily judges the result of looking a refresh token up.

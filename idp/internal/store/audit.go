@@ -128,14 +128,15 @@ func (r *Reader) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 		}
 	}
 	filter(q.Type != "", `event_type = $%d`, q.Type)
-	filter(q.Outcome != "", `outcome = $%d`, q.Outcome)
+	filter(q.Outcome == Success, `outcome = $%d`, q.Outcome)
+	filter(q.Outcome != Success && q.Outcome != "", `outcome = $%d AND outcome <> 'success'`, q.Outcome) // as its index says
 	filter(!q.Since.IsZero(), `created_at >= $%d`, instant(q.Since))
 	filter(!q.Until.IsZero(), `created_at < $%d`, instant(q.Until))
 	filter(q.After != "", `(created_at, id) < (SELECT created_at, id FROM audit_log WHERE id = $%d AND workspace_id = $1)`, q.After)
 	return all(ctx, r, func(e *Event) []any {
 		return []any{&e.ID, (*instant)(&e.CreatedAt), &e.WorkspaceID, &e.Type, &e.Outcome, &e.ActorID, &e.Peer.IP, &e.Peer.UserAgent, &e.Metadata}
 	}, `SELECT id, created_at, workspace_id, event_type, outcome, actor_id, ip, user_agent, metadata FROM audit_log
-		WHERE `+where+` ORDER BY created_at DESC, id DESC LIMIT $2`, args...)
+		WHERE `+where+` ORDER BY created_at DESC, id DESC LIMIT `+limitAt(2), args...)
 }
 
 // Scan implements sql.Scanner.

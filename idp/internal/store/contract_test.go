@@ -35,6 +35,8 @@ func TestContract(t *testing.T) {
 			{"one of many rotates a token", raceForRotation},
 			{"one of many spends an address's links", raceForLinks},
 			{"one of many answers and claims a device code", raceForDevice},
+			{"rotations that share a transaction each get their own answer", sharedRotations},
+			{"a search finds any part of an address or a name", search},
 			{"a revoked session does not rotate", revokedDoesNotRotate},
 			{"revocation touches only what is selected", selectiveRevocation},
 			{"a grace starts once, for ancestors only", graceStartsOnce},

@@ -65,7 +65,8 @@ func ownTables(ctx context.Context, r *Reader) ([]string, error) {
 	waiting, err := all(ctx, r, func(t *table) []any { return []any{&t.name, &t.parents} }, `
 		SELECT s.name, (SELECT group_concat("table", ' ') FROM pragma_foreign_key_list(s.name) WHERE "table" <> s.name)
 		FROM sqlite_schema s
-		WHERE s.type = 'table' AND s.name NOT GLOB 'sqlite_*' AND s.name NOT GLOB 'river_*' AND s.name NOT GLOB 'goose_*'`)
+		WHERE s.type = 'table' AND s.name NOT GLOB 'sqlite_*' AND s.name NOT GLOB 'river_*' AND s.name NOT GLOB 'goose_*'
+			AND s.name NOT GLOB 'search_*'`)
 	var ordered []string
 	unplaced := func(name string) bool { return !slices.Contains(ordered, name) }
 	for len(waiting) > 0 {

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -21,6 +20,10 @@ type EndUser struct {
 // Key is the user's id.
 func (u EndUser) Key() string { return u.ID }
 
+func (u *EndUser) fields() []any {
+	return []any{&u.ID, &u.Email, &u.EmailVerified, &u.Name, &u.Disabled, (*instant)(&u.CreatedAt)}
+}
+
 // NoteEndUser records a sign-in to a workspace's client, and what it was told.
 func (tx *Tx) NoteEndUser(ctx context.Context, workspaceID, userID string, told contract.Profile) error {
 	return tx.exec(ctx, `
@@ -37,26 +40,54 @@ type EndUserQuery struct {
 	// WorkspaceID is empty for the operator, who sees every user as they are.
 	WorkspaceID string
 	ID          string
-	// Text is part of an address or a name, or a whole id.
+	// Text is part of an address or a name. A text that is someone's whole id
+	// or address finds only those who have it.
 	Text string
 	Page
 }
 
-// EndUsers lists them, oldest first.
-func (r *Reader) EndUsers(ctx context.Context, q EndUserQuery) ([]EndUser, error) {
+// selecting is the query for a page of those who pass a test. $1 is the
+// workspace, $2 the cursor and $3 the limit.
+func (q EndUserQuery) selecting(test string) string {
 	source := `SELECT id, COALESCE(email, asserted_email) AS email, email_verified AS verified, name, disabled_at, created_at FROM users WHERE $1 = ''`
 	if q.WorkspaceID != "" {
 		source = `SELECT e.user_id AS id, e.email, e.verified, e.name, u.disabled_at, e.created_at
 			FROM end_users e JOIN users u ON u.id = e.user_id WHERE e.workspace_id = $1`
 	}
-	position, at := `id > $2`, q.After
-	if q.ID != "" {
-		position, at = `id = $2`, q.ID
+	return `SELECT id, email, verified, name, disabled_at IS NOT NULL, created_at FROM (` + source + `) found
+		WHERE id > $2 AND ` + test + ` ORDER BY id LIMIT ` + limitAt(3)
+}
+
+// named selects the ids of those who have $4 as their id or address.
+func (q EndUserQuery) named() string {
+	if q.WorkspaceID != "" {
+		return `SELECT user_id FROM end_users WHERE workspace_id = $1 AND user_id = $4
+			UNION ALL SELECT user_id FROM end_users WHERE workspace_id = $1 AND email = LOWER($4)`
 	}
-	like := "%" + strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`).Replace(q.Text) + "%"
-	return all(ctx, r, func(u *EndUser) []any {
-		return []any{&u.ID, &u.Email, &u.EmailVerified, &u.Name, &u.Disabled, (*instant)(&u.CreatedAt)}
-	}, `SELECT id, email, verified, name, disabled_at IS NOT NULL, created_at FROM (`+source+`) found WHERE `+position+`
-		AND (id = $3 OR email LIKE LOWER($4) ESCAPE '\' OR LOWER(name) LIKE LOWER($4) ESCAPE '\') ORDER BY id LIMIT $5`,
-		q.WorkspaceID, at, q.Text, like, q.Limit)
+	return `SELECT id FROM users WHERE id = $4 UNION ALL SELECT id FROM users WHERE email = LOWER($4)
+		UNION ALL SELECT id FROM users WHERE asserted_email = LOWER($4) AND asserted_email <> '' AND COALESCE(email, '') = ''`
+}
+
+// EndUsers lists them, oldest first.
+func (r *Reader) EndUsers(ctx context.Context, q EndUserQuery) ([]EndUser, error) {
+	list := func(test, after string, args ...any) ([]EndUser, error) {
+		return all(ctx, r, (*EndUser).fields, q.selecting(test), append([]any{q.WorkspaceID, after, q.Limit}, args...)...)
+	}
+	switch {
+	case q.ID != "":
+		return list(`id = $4`, "", q.ID)
+	case q.Text == "":
+		return list(`TRUE`, q.After)
+	}
+	isNamed := `id IN (` + q.named() + `)`
+	named, err := list(isNamed, "", q.Text)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(named) == 0:
+		return r.containing(ctx, q)
+	case q.After != "":
+		return list(isNamed, q.After, q.Text)
+	}
+	return named, nil
 }

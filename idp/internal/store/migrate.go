@@ -25,11 +25,15 @@ func (s *Store) Migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	dialect := goose.DialectSQLite3
-	if s.dialect.postgres {
-		dialect = goose.DialectPostgres
+	dialect, foreign := goose.DialectSQLite3, "*.postgres.sql"
+	if s.postgres {
+		dialect, foreign = goose.DialectPostgres, "*.sqlite.sql"
 	}
-	schema, err := goose.NewProvider(dialect, s.writer, files, goose.WithDisableGlobalRegistry(true))
+	skipped, err := fs.Glob(files, foreign)
+	if err != nil {
+		return err
+	}
+	schema, err := goose.NewProvider(dialect, s.writer, files, goose.WithDisableGlobalRegistry(true), goose.WithExcludeNames(skipped))
 	if err != nil {
 		return err
 	}

@@ -23,8 +23,9 @@ type querier interface {
 
 // Reader has the queries that change nothing.
 type Reader struct {
-	db  querier
-	now func() time.Time
+	db       querier
+	now      func() time.Time
+	postgres bool
 	// These are unset inside a transaction, which is bounded and timed whole.
 	timeout time.Duration
 	reads   prometheus.Observer
@@ -74,6 +75,10 @@ func one[T any](ctx context.Context, r *Reader, fields func(*T) []any, query str
 	}
 	return list[0], nil
 }
+
+// limitAt is a parameter as a LIMIT. Given a bare one, SQLite would parse the
+// query anew each time.
+func limitAt(place int) string { return fmt.Sprintf("$%d + 0", place) }
 
 // scalar is the fields function for a query of one column.
 func scalar[T any](v *T) []any { return []any{v} }

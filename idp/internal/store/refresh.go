@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -37,16 +38,20 @@ func (r *Reader) RefreshToken(ctx context.Context, hash []byte) (RefreshToken, e
 // conditional write: if the session was revoked, or another call rotated it
 // first, it returns ErrConflict.
 func (tx *Tx) Rotate(ctx context.Context, sessionID string, next Head, refreshHash []byte) error {
-	err := tx.change(ctx, ErrConflict, `
+	if moved, err := tx.moveHead(ctx, sessionID, next); !moved {
+		return cmp.Or(err, ErrConflict)
+	}
+	return tx.addRefreshToken(ctx, refreshHash, sessionID, next)
+}
+
+func (tx *Tx) moveHead(ctx context.Context, sessionID string, next Head) (bool, error) {
+	n, err := tx.count(ctx, `
 		UPDATE sessions SET generation = $2, sealed_successor = $3, renew_at = $4, access_expires_at = $5,
 			expires_at = $6, last_used_at = $7
 		WHERE id = $1 AND generation = $8 AND revoked_at IS NULL`,
 		sessionID, next.Generation, next.SealedSuccessor, instant(next.RenewAt), instant(next.AccessExpiresAt),
 		instant(next.ExpiresAt), tx.millis(), next.Generation-1)
-	if err != nil {
-		return err
-	}
-	return tx.addRefreshToken(ctx, refreshHash, sessionID, next)
+	return n > 0, err
 }
 
 func (tx *Tx) addRefreshToken(ctx context.Context, hash []byte, sessionID string, head Head) error {

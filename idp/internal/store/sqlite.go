@@ -14,6 +14,7 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/riverqueue/river/riverdriver/riversqlite"
+	"modernc.org/sqlite"
 )
 
 // OpenSQLite opens a database file, creating it with mode 0600.
@@ -29,7 +30,11 @@ func OpenSQLite(path string, o Options) (*Store, error) {
 	}
 	open := func(settings string) (*sql.DB, error) {
 		uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}
-		return sql.Open("sqlite", uri.String()+"?_pragma=busy_timeout(10000)&"+settings)
+		connector, err := sqlite.NewConnector(uri.String() + "?_pragma=busy_timeout(10000)&" + settings)
+		if err != nil {
+			return nil, err
+		}
+		return sql.OpenDB(preparing{connector}), nil
 	}
 	// synchronous(FULL) keeps an acknowledged write through a power cut.
 	writer, err := open("_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_txlock=immediate")

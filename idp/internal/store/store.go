@@ -45,6 +45,7 @@ type Store struct {
 	jobs      *river.Client[*sql.Tx]
 	writes    prometheus.Observer
 	committed func([]contract.Change)
+	rotations rotations
 }
 
 // dialect is all that differs between the two databases.
@@ -65,13 +66,14 @@ func newStore(reader, writer *sql.DB, d dialect, o Options) (*Store, error) {
 		return nil, fmt.Errorf("preparing the job queue: %w", err)
 	}
 	return &Store{
-		Reader:    Reader{db: reader, now: o.Now, timeout: d.timeout, reads: o.Latency.WithLabelValues("read")},
+		Reader:    Reader{db: reader, now: o.Now, postgres: d.postgres, timeout: d.timeout, reads: o.Latency.WithLabelValues("read")},
 		writer:    writer,
 		readers:   reader,
 		dialect:   d,
 		jobs:      jobs,
 		writes:    o.Latency.WithLabelValues("write"),
 		committed: o.Committed,
+		rotations: rotations{turn: make(chan struct{}, 1)},
 	}, nil
 }
 
@@ -86,9 +88,6 @@ func (s *Store) Ping(ctx context.Context) error {
 	defer cancel()
 	return s.writer.PingContext(ctx)
 }
-
-// Queue is the driver with which a client works the jobs.
-func (s *Store) Queue() riverdriver.Driver[*sql.Tx] { return s.dialect.queue }
 
 // Tx is a write transaction. Its query methods see its own writes.
 type Tx struct {
@@ -110,7 +109,7 @@ func (s *Store) Write(ctx context.Context, fn func(context.Context, *Tx) error) 
 		return fmt.Errorf("starting a transaction: %w", err)
 	}
 	defer sqlTx.Rollback() //nolint:errcheck // a no-op after Commit
-	tx := &Tx{Reader: Reader{db: sqlTx, now: s.now}, store: s, tx: sqlTx}
+	tx := &Tx{Reader: Reader{db: sqlTx, now: s.now, postgres: s.postgres}, store: s, tx: sqlTx}
 	if err := fn(ctx, tx); err != nil {
 		return err
 	}
@@ -122,14 +121,6 @@ func (s *Store) Write(ctx context.Context, fn func(context.Context, *Tx) error) 
 	}
 	if len(tx.changes) > 0 {
 		s.committed(tx.changes)
-	}
-	return nil
-}
-
-// Enqueue adds a job that runs, on any node, if the transaction commits.
-func (tx *Tx) Enqueue(ctx context.Context, job river.JobArgs) error {
-	if _, err := tx.store.jobs.InsertTx(ctx, tx.tx, job, nil); err != nil {
-		return fmt.Errorf("queueing a %s job: %w", job.Kind(), err)
 	}
 	return nil
 }

@@ -1,0 +1,50 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver"
+)
+
+// Enqueue adds a job that runs, on any node, if the transaction commits.
+func (tx *Tx) Enqueue(ctx context.Context, job river.JobArgs) error {
+	if _, err := tx.store.jobs.InsertTx(ctx, tx.tx, job, nil); err != nil {
+		return fmt.Errorf("queueing a %s job: %w", job.Kind(), err)
+	}
+	return nil
+}
+
+// Queue is the driver with which a client works the jobs.
+func (s *Store) Queue() riverdriver.Driver[*sql.Tx] {
+	return peekingDriver{s.dialect.queue, &Reader{db: s.readers}}
+}
+
+// peekingDriver looks before it claims jobs. River polls with an UPDATE, which
+// SQLite would parse anew and run on its one writer a dozen times a second.
+type peekingDriver struct {
+	riverdriver.Driver[*sql.Tx]
+	db *Reader
+}
+
+func (d peekingDriver) GetExecutor() riverdriver.Executor {
+	return peekingExecutor{d.Driver.GetExecutor(), d.db}
+}
+
+type peekingExecutor struct {
+	riverdriver.Executor
+	db *Reader
+}
+
+func (e peekingExecutor) JobGetAvailable(ctx context.Context, p *riverdriver.JobGetAvailableParams) (*riverdriver.JobGetAvailableResult, error) {
+	waiting, err := one(ctx, e.db, scalar[bool], `SELECT EXISTS (SELECT 1 FROM river_job WHERE state = 'available' AND queue = $1)`, p.Queue)
+	if err != nil {
+		return nil, err
+	}
+	if !waiting {
+		return &riverdriver.JobGetAvailableResult{}, nil
+	}
+	return e.Executor.JobGetAvailable(ctx, p)
+}

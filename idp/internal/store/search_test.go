@@ -1,0 +1,76 @@
+package store_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+func search(f fixture) {
+	ws, other := f.workspace(), f.workspace()
+	var ann, joann store.User
+	guest := store.User{ID: ident.New(ident.User), AssertedEmail: "ann@quux.test", AccountID: ws.AccountID}
+	f.must(func(ctx context.Context, tx *store.Tx) (err error) {
+		if ann, err = createUser(ctx, tx, "ann@quux.test"); err != nil {
+			return err
+		}
+		if joann, err = createUser(ctx, tx, "joann@quux.test"); err != nil {
+			return err
+		}
+		return errors.Join(tx.CreateUser(ctx, guest), tx.SetName(ctx, ann.ID, `Änne "Lindqvist" 100%_\`),
+			tx.NoteEndUser(ctx, ws.ID, ann.ID, contract.Profile{Name: "Formerly"}),
+			tx.NoteEndUser(ctx, ws.ID, ann.ID, contract.Profile{Name: "Told"}),
+			tx.NoteEndUser(ctx, ws.ID, joann.ID, contract.Profile{Email: "joann@quux.test"}),
+			tx.NoteEndUser(ctx, other.ID, guest.ID, contract.Profile{Name: "Told"}))
+	})
+	finds := func(workspaceID, text string, users ...store.User) {
+		f.Helper()
+		var got, want []string
+		for _, u := range users {
+			want = append(want, u.ID)
+		}
+		slices.Sort(want)
+		for q := (store.EndUserQuery{WorkspaceID: workspaceID, Text: text, Page: store.Page{Limit: 1}}); ; {
+			page, err := f.s.EndUsers(f.Context(), q)
+			testenv.Must(f, err)
+			if len(page) == 0 {
+				break
+			}
+			got, q.After = append(got, page[0].ID), page[0].ID
+		}
+		if !slices.Equal(got, want) {
+			f.Errorf("%q in %q finds %v, want %v", text, workspaceID, got, want)
+		}
+	}
+	for _, text := range []string{"DQVIS", `e "l`, `"Lindqvist"`, "Änne", `0%_\`, "%", `_\`, ann.ID} {
+		finds("", text, ann)
+	}
+	for _, text := range []string{"lind%ist", "lindqvis_", "qvistlind", "Told", `" OR "quux`, strings.Repeat("quux", 100)} {
+		finds("", text)
+	}
+	finds("", "nn@Quux.", ann, joann, guest)
+	finds("", "ANN@quux.test", ann, guest)
+
+	// A workspace searches only what its own clients were last told.
+	finds(ws.ID, "tol", ann)
+	finds(ws.ID, ann.ID, ann)
+	finds(ws.ID, "joann@quux.test", joann)
+	finds(ws.ID, "ann@quux.test", joann)
+	for _, text := range []string{"Lindqvist", "Formerly", guest.ID} {
+		finds(ws.ID, text)
+	}
+
+	joann.Email = "jo@moved.test"
+	f.must(func(ctx context.Context, tx *store.Tx) error {
+		return errors.Join(tx.SetCredentials(ctx, &joann), tx.DeleteUser(ctx, ann.ID, 0))
+	})
+	finds("", "@quux", guest)
+	finds("", "@moved", joann)
+	finds(ws.ID, "tol")
+}
