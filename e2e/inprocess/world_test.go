@@ -63,6 +63,9 @@ type world struct {
 func newWorld(t *testing.T, s setup) *world {
 	t.Helper()
 	dir := t.TempDir()
+	if s.database == "" {
+		plantSchema(t, dir)
+	}
 	w := &world{T: t, clock: testenv.NewClock(), metrics: metrics.New(), outbox: testenv.OutboxOf(dir), log: new(testenv.Log)}
 	w.memory = session.NewMemory(w.clock.Now, w.metrics)
 	t.Cleanup(w.memory.Close)
