@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"html/template"
 	netmail "net/mail"
+	"net/url"
 	"time"
 
 	"github.com/riverqueue/river"
@@ -49,7 +50,15 @@ func (Job) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: Queue,
 // Transport takes a message away. An error made by river.JobCancel is final;
 // after any other the message is tried again.
 type Transport interface {
-	deliver(ctx context.Context, m Message, msg *gomail.Msg) error
+	deliver(context.Context, letter) error
+}
+
+// letter is a message that is ready to go.
+type letter struct {
+	Message
+	msg *gomail.Msg
+	// origin is the issuer's host name.
+	origin string
 }
 
 // Mailer sends the provider's mail.
@@ -105,11 +114,19 @@ func (m *Mailer) Deliver(ctx context.Context, job Job) error {
 	if err := json.Unmarshal(plain, &message); err != nil {
 		return river.JobCancel(err)
 	}
+	return m.send(ctx, message)
+}
+
+func (m *Mailer) send(ctx context.Context, message Message) error {
+	issuer, err := url.Parse(m.Issuer)
+	if err != nil {
+		return err
+	}
 	msg, err := m.compose(message)
 	if err != nil {
 		return river.JobCancel(err)
 	}
-	return m.Transport.deliver(ctx, message, msg)
+	return m.Transport.deliver(ctx, letter{message, msg, issuer.Hostname()})
 }
 
 func (m *Mailer) compose(message Message) (*gomail.Msg, error) {

@@ -8,8 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"time"
-
-	gomail "github.com/wneessen/go-mail"
 )
 
 // Outbox writes each message to a file.
@@ -21,9 +19,9 @@ type Outbox struct {
 	LogLinks bool
 }
 
-func (o Outbox) deliver(_ context.Context, m Message, msg *gomail.Msg) error {
+func (o Outbox) deliver(_ context.Context, l letter) error {
 	var eml bytes.Buffer
-	if _, err := msg.WriteTo(&eml); err != nil {
+	if _, err := l.msg.WriteTo(&eml); err != nil {
 		return err
 	}
 	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
@@ -38,9 +36,9 @@ func (o Outbox) deliver(_ context.Context, m Message, msg *gomail.Msg) error {
 	if err := os.Rename(partial, path); err != nil {
 		return err
 	}
-	log := o.Log.With("to", string(m.To), "subject", m.Subject, "file", path)
+	log := o.Log.With("to", string(l.To), "subject", l.Subject, "file", path)
 	if o.LogLinks {
-		log = log.With("link", m.Link)
+		log = log.With("link", l.Link)
 	}
 	log.Info("no smtp is set, so the message is in the outbox")
 	return nil

@@ -3,10 +3,17 @@ package mail
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
+	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
+	"strings"
+	"time"
+	"unicode"
 
 	"github.com/riverqueue/river"
 	gomail "github.com/wneessen/go-mail"
@@ -14,10 +21,16 @@ import (
 	"github.com/huudis/huudis/internal/weburl"
 )
 
+// stepTimeout leaves it to the job's deadline to give up: a server that is slow
+// to confirm a message has usually taken it (RFC 5321 section 4.5.3.2.6).
+const stepTimeout = time.Minute
+
 // SMTP submits each message to a server.
 type SMTP struct {
-	host    string
-	options []gomail.Option
+	host        string
+	tls         *tls.Config
+	implicitTLS bool
+	options     []gomail.Option
 }
 
 var errSMTPURL = errors.New("write the URL like smtp://user:password@host:587 or smtps://user:password@host:465, " +
@@ -42,40 +55,96 @@ func ParseSMTP(raw string) (*SMTP, error) {
 		return nil, errors.New("the only option of the URL is ?starttls=on or ?starttls=off, with smtp://")
 	}
 
-	s := &SMTP{host: u.Hostname()}
-	defaultPort, auth := "587", gomail.SMTPAuthAutoDiscover
+	s := &SMTP{host: u.Hostname(), tls: &tls.Config{ServerName: u.Hostname(), MinVersion: tls.VersionTLS12}}
+	// Left to itself go-mail takes NTLM or CRAM-MD5 first, which servers offer
+	// even where their password store cannot check them.
+	defaultPort, mechanisms := "587", []gomail.SMTPAuthType{gomail.SMTPAuthPlain, gomail.SMTPAuthLogin}
 	switch {
 	case u.Scheme == "smtps":
-		defaultPort, s.options = "465", append(s.options, gomail.WithSSL())
+		defaultPort, s.implicitTLS, s.options = "465", true, append(s.options, gomail.WithSSL())
 	case encrypted:
-		s.options = append(s.options, gomail.WithTLSPolicy(gomail.TLSMandatory))
+		s.options = append(s.options, gomail.WithTLSPolicy(gomail.TLSMandatory), gomail.WithTLSConfig(s.tls))
 	default:
-		auth, s.options = gomail.SMTPAuthPlainNoEnc, append(s.options, gomail.WithTLSPolicy(gomail.NoTLS))
+		mechanisms = []gomail.SMTPAuthType{gomail.SMTPAuthPlainNoEnc, gomail.SMTPAuthLoginNoEnc}
+		s.options = append(s.options, gomail.WithTLSPolicy(gomail.NoTLS))
 	}
 	port, err := strconv.ParseUint(cmp.Or(u.Port(), defaultPort), 10, 16)
 	if err != nil || port == 0 {
 		return nil, errSMTPURL
 	}
-	s.options = append(s.options, gomail.WithPort(int(port)))
+	s.options = append(s.options, gomail.WithPort(int(port)), gomail.WithTimeout(stepTimeout))
 	if u.User != nil {
 		password, _ := u.User.Password()
-		s.options = append(s.options, gomail.WithSMTPAuth(auth), gomail.WithUsername(u.User.Username()), gomail.WithPassword(password))
+		s.options = append(s.options, gomail.WithOpportunisticSMTPAuth(mechanisms...), gomail.WithUsername(u.User.Username()), gomail.WithPassword(password))
 	}
 	return s, nil
 }
 
-func (s *SMTP) deliver(ctx context.Context, _ Message, msg *gomail.Msg) error {
-	client, err := gomail.NewClient(s.host, s.options...)
-	if err == nil {
-		err = client.DialAndSendWithContext(ctx, msg)
-	}
-	if err == nil || msg.IsDelivered() { // a failed QUIT must not send it again
+func (s *SMTP) deliver(ctx context.Context, l letter) error {
+	err := s.submit(ctx, l)
+	if err == nil || l.msg.IsDelivered() { // a failure after the server took it must not send it again
 		return nil
 	}
 	err = fmt.Errorf("sending through %s: %w", s.host, err)
-	// Only a refused recipient is final. The operator can mend the rest.
-	if sendErr, ok := errors.AsType[*gomail.SendError](err); ok && sendErr.Reason == gomail.ErrSMTPRcptTo && sendErr.ErrorCode() >= 550 {
+	if noSuchRecipient(err) {
 		return river.JobCancel(err)
 	}
 	return err
+}
+
+func (s *SMTP) submit(ctx context.Context, l letter) error {
+	// go-mail heeds the context only while it dials, and leaves the connection
+	// open if the greeting, STARTTLS or AUTH fails.
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	options := append(slices.Clip(s.options), gomail.WithDialContextFunc(func(_ context.Context, network, address string) (net.Conn, error) {
+		return s.dial(ctx, network, address)
+	}))
+	// RFC 5321 section 4.1.4 wants a full domain name, which a container's host name is not.
+	if _, err := netip.ParseAddr(l.origin); err != nil && strings.Contains(l.origin, ".") {
+		options = append(options, gomail.WithHELO(l.origin))
+	}
+	// A message marked SMTPUTF8 may bounce at any later server that lacks it (RFC 6531 section 3.2).
+	international := strings.ContainsFunc(string(l.To)+l.msg.GetFrom()[0].Address, func(r rune) bool { return r > unicode.MaxASCII })
+	if !international {
+		options = append(options, gomail.WithoutSMTPUTF8())
+	}
+	client, err := gomail.NewClient(s.host, options...)
+	if err != nil {
+		return err
+	}
+	session, err := client.DialToSMTPClientWithContext(ctx)
+	if err != nil {
+		return err
+	}
+	defer session.Quit() //nolint:errcheck // the outcome is settled by then
+	if offered, _ := session.Extension("SMTPUTF8"); international && !offered {
+		return errors.New("an address is not ASCII, and the server does not offer SMTPUTF8")
+	}
+	return client.SendWithSMTPClient(session, l.msg)
+}
+
+// dial returns a connection that closes when the context ends.
+func (s *SMTP) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	if s.implicitTLS {
+		return tls.Client(conn, s.tls), nil
+	}
+	return conn, nil
+}
+
+// noSuchRecipient picks the refusals that are final; the operator can mend the
+// rest. Servers also wait for RCPT to refuse the sender (5.1.7 and 5.1.8 of RFC
+// 3463) or to refuse to relay (5.7).
+func noSuchRecipient(err error) bool {
+	refusal, ok := errors.AsType[*gomail.SendError](err)
+	if !ok || refusal.Reason != gomail.ErrSMTPRcptTo || !slices.Contains([]int{550, 551, 553, 556}, refusal.ErrorCode()) {
+		return false
+	}
+	status := refusal.EnhancedStatusCode()
+	return status != "5.1.7" && status != "5.1.8" && !strings.HasPrefix(status, "5.7.")
 }

@@ -12,9 +12,7 @@ func send(t *testing.T, url string, m Message) error {
 	server, err := ParseSMTP(url)
 	testenv.Must(t, err)
 	mailer := Mailer{Brand: "<Zoë & Co>", From: netmail.Address{Name: "Zoë, Co", Address: "id@example.com"}, Transport: server}
-	msg, err := mailer.compose(m)
-	testenv.Must(t, err)
-	return server.deliver(t.Context(), m, msg)
+	return mailer.send(t.Context(), m)
 }
 
 func TestMessageArrivesWithItsTextAsText(t *testing.T) {
