@@ -64,6 +64,10 @@ func ParseTarget(raw string) (Target, error) {
 		if opt.MasterName == "" {
 			return nil, errors.New("a Sentinel URL needs the master's name; add ?master_name=NAME")
 		}
+		// go-redis parses the first two, and then panics on them.
+		if opt.RouteByLatency || opt.RouteRandomly || opt.ReplicaOnly {
+			return nil, errors.New("every call is a write and must reach the master; remove route_by_latency, route_randomly and replica_only")
+		}
 		opt.ContextTimeoutEnabled, opt.TLSConfig = true, trust
 		return func() redis.UniversalClient { return redis.NewFailoverClient(opt) }, nil
 	case mode == "cluster" || mode == "" && query.Has("addr"):
