@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/rivertype"
 
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/signout"
@@ -58,6 +59,7 @@ func (b *Backend) work(ctx context.Context) {
 		JobTimeout:           jobTimeout,
 		RescueStuckJobsAfter: 2 * jobTimeout,
 		SoftStopTimeout:      2 * time.Second,
+		ErrorHandler:         panicLog{b.node.Log},
 		Logger:               slog.New(debugOnly{b.node.Log.With("part", "queue").Handler()}),
 	})
 	if err != nil {
@@ -95,6 +97,18 @@ func (b *Backend) upkeep(ctx context.Context) error {
 	removed, err := b.store.Sweep(ctx, b.current().settings.auditRetention)
 	b.node.Log.Debug("swept expired rows", "rows", removed)
 	return err
+}
+
+// panicLog reports a job's panic, which the queue recovers from.
+type panicLog struct{ log *slog.Logger }
+
+func (panicLog) HandleError(context.Context, *rivertype.JobRow, error) *river.ErrorHandlerResult {
+	return nil // addWorker has logged it
+}
+
+func (l panicLog) HandlePanic(_ context.Context, job *rivertype.JobRow, value any, trace string) *river.ErrorHandlerResult {
+	l.log.Error("a job failed", "kind", job.Kind, "attempt", job.Attempt, "of", job.MaxAttempts, "panic", value, "stack", trace)
+	return nil
 }
 
 // debugOnly lowers the queue's own messages to debug level. In an outage it
