@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-webauthn/webauthn/protocol/webauthncbor"
 
+	"github.com/huudis/huudis/idp"
 	"github.com/huudis/huudis/internal/testenv"
 )
 
@@ -22,6 +23,9 @@ type syncedPasskey struct {
 	key    ed25519.PrivateKey
 	userID string
 	origin string
+	flags  byte
+	// outputs are those of the client's extensions, as JSON.
+	outputs string
 }
 
 var (
@@ -30,8 +34,8 @@ var (
 	b64              = base64.RawURLEncoding.EncodeToString
 )
 
-// The flags: user present and verified, backed up, and with a credential attached.
-const verifiedAndSynced, withCredential = 0x1d, 0x40
+// The flags: user present and verified, backed up, with a credential attached, and verified alone.
+const verifiedAndSynced, withCredential, userVerified = 0x1d, 0x40, 0x04
 
 func (p syncedPasskey) id() []byte { return p.key[32:48] }
 
@@ -45,7 +49,8 @@ func (p syncedPasskey) authenticatorData(flags byte) []byte {
 func (p syncedPasskey) answer(b *testenv.Browser, page *testenv.Page, kind string, response func(clientData []byte) string) func() *testenv.Page {
 	challenge := optionsChallenge.FindStringSubmatch(html.UnescapeString(page.Body))[1]
 	clientData := fmt.Appendf(nil, `{"type":"webauthn.%s","challenge":%q,"origin":%q}`, kind, challenge, p.origin)
-	credential := fmt.Sprintf(`{"id":%q,"rawId":%[1]q,"type":"public-key","response":{"clientDataJSON":%q,%s}}`, b64(p.id()), b64(clientData), response(clientData))
+	credential := fmt.Sprintf(`{"id":%q,"rawId":%[1]q,"type":"public-key","response":{"clientDataJSON":%q,%s},"clientExtensionResults":%s}`,
+		b64(p.id()), b64(clientData), response(clientData), p.outputs)
 	return func() *testenv.Page {
 		return b.Post(issuer+page.URL.Path, form("challenge", voucherField.FindStringSubmatch(page.Body)[1], "credential", credential))
 	}
@@ -63,14 +68,14 @@ func (p syncedPasskey) enrol(b *testenv.Browser) *testenv.Page {
 		Format    string   `cbor:"fmt"`
 		Statement struct{} `cbor:"attStmt"`
 		Data      []byte   `cbor:"authData"`
-	}{Format: "none", Data: slices.Concat(p.authenticatorData(verifiedAndSynced|withCredential), make([]byte, 16), []byte{0, 16}, p.id(), coseKey)})
+	}{Format: "none", Data: slices.Concat(p.authenticatorData(p.flags|withCredential), make([]byte, 16), []byte{0, 16}, p.id(), coseKey)})
 	testenv.Must(p, err)
 	return p.answer(b, b.Open(account+"/passkey"), "create", func([]byte) string { return fmt.Sprintf(`"attestationObject":%q`, b64(attestation)) })()
 }
 
 func (p syncedPasskey) assert(b *testenv.Browser, page *testenv.Page) func() *testenv.Page {
 	return p.answer(b, page, "get", func(clientData []byte) string {
-		data, digest := p.authenticatorData(verifiedAndSynced), sha256.Sum256(clientData)
+		data, digest := p.authenticatorData(p.flags), sha256.Sum256(clientData)
 		return fmt.Sprintf(`"authenticatorData":%q,"signature":%q,"userHandle":%q`,
 			b64(data), b64(ed25519.Sign(p.key, slices.Concat(data, digest[:]))), b64([]byte(p.userID)))
 	})
@@ -79,7 +84,7 @@ func (p syncedPasskey) assert(b *testenv.Browser, page *testenv.Page) func() *te
 func newPasskey(t *testing.T, userID string) syncedPasskey {
 	_, key, err := ed25519.GenerateKey(nil)
 	testenv.Must(t, err)
-	return syncedPasskey{t, key, userID, issuer}
+	return syncedPasskey{t, key, userID, issuer, verifiedAndSynced, "{}"}
 }
 
 func TestSyncedPasskeysAnswerWorksOnceHereAndForItsOwnUser(t *testing.T) {
@@ -114,4 +119,29 @@ func TestPasskeyCountsAsAWayToSignIn(t *testing.T) {
 	b := w.browser()
 	newPasskey(t, userID.FindString(through(b, "Google").Body)).enrol(b)
 	b.Open(account).Press("Unlink Google").Want(t, 200, "is unlinked").Press("Remove Passkey").Want(t, 400, "last way to sign in")
+}
+
+func TestKeyEnrolledWithoutAPINStaysASecondFactorWhenGivenOne(t *testing.T) {
+	w := newWorld(t, setup{})
+	key := newPasskey(t, w.addUser(ada))
+	key.flags &^= userVerified
+	key.outputs = `{"appid":false}` // which nobody asked for
+	b, _ := w.signIn(ada)
+	key.enrol(b).Want(t, 200, "recovery codes")
+
+	key.flags |= userVerified
+	b, page := w.challenged()
+	key.assert(b, page)().Want(t, 200, "Signed in as "+ada)
+	finder := w.browser()
+	key.assert(finder, finder.Open(issuer+"/login"))().Want(t, 401)
+}
+
+func TestIssuerThatCannotHavePasskeysServesWithoutThem(t *testing.T) {
+	w := newWorld(t, setup{})
+	for host, offered := range map[string]bool{"id.example.com": true, "intranet": false, "127.0.0.1": false} {
+		w.configure(setup{config: idp.Config{Issuer: "https://" + host}})
+		if page := w.browser().Open("https://"+host+"/login").Want(t, 200, "Password"); voucherField.MatchString(page.Body) != offered {
+			t.Errorf("%s: want passkeys offered to be %t", host, offered)
+		}
+	}
 }

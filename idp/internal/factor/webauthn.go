@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"net/netip"
 	"time"
 
 	"github.com/go-webauthn/webauthn/protocol"
@@ -29,14 +28,16 @@ var (
 	assertion    = voucher.Kind[*webauthn.SessionData]{Name: "webauthn assertion", TTL: time.Hour}
 )
 
-// RelyingParty configures WebAuthn for an issuer, or returns nil if its host is
-// an IP address.
+// RelyingParty configures WebAuthn for an issuer, or returns nil if its host
+// cannot have passkeys: an IP address, or a name of one label but localhost.
 func RelyingParty(issuer weburl.Origin, brand string) (*webauthn.WebAuthn, error) {
-	if _, err := netip.ParseAddr(issuer.Hostname()); err == nil {
-		return nil, nil //nolint:nilnil // passkeys are off, which is no error
+	if protocol.ValidateRPID(issuer.Hostname()) != nil {
+		return nil, nil //nolint:nilnil,nilerr // passkeys are off, which is no error
 	}
 	return webauthn.New(&webauthn.Config{
 		RPID: issuer.Hostname(), RPDisplayName: brand, RPOrigins: []string{issuer.String()},
+		// A client may add outputs that nobody asked for (WebAuthn section 7.2), and none is read.
+		ExtensionsUnsolicitedOutputPolicy: protocol.UnsolicitedOutputPolicyIgnore,
 		AuthenticatorSelection: protocol.AuthenticatorSelection{
 			ResidentKey: protocol.ResidentKeyRequirementPreferred, UserVerification: protocol.VerificationPreferred,
 		},
@@ -225,6 +226,11 @@ func (s *Service) validate(ctx context.Context, userID string, session webauthn.
 	}
 	// A counter that has not risen means that the key was copied.
 	if err != nil || credential.Authenticator.CloneWarning {
+		return h.User, factor, store.ErrNotFound
+	}
+	// Whoever finds a key that was enrolled with no PIN can give it one. This flag
+	// stays as it was at enrolment (uvInitialized in WebAuthn section 4).
+	if userID == "" && !credential.Flags.UserVerified {
 		return h.User, factor, store.ErrNotFound
 	}
 	record, err := json.Marshal(credential)
