@@ -3,7 +3,6 @@ package idp
 import (
 	"cmp"
 	"errors"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/token"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/option"
+	"github.com/huudis/huudis/internal/weburl"
 )
 
 // cliID is the built-in client of the huudis command.
@@ -122,8 +122,7 @@ func checkExtras(c *client.Client) error {
 	case c.BackchannelLogoutURI == "":
 		return nil
 	}
-	u, err := url.Parse(c.BackchannelLogoutURI)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "" {
+	if u, ok := weburl.ParseHTTP(c.BackchannelLogoutURI); !ok || u.Fragment != "" {
 		return option.Errorf("backchannel_logout_uri", "write it like https://app.example.com/logout, with no fragment")
 	}
 	return nil

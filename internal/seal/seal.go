@@ -25,8 +25,8 @@ const (
 	headerSize = 1 + chacha20poly1305.NonceSizeX
 )
 
-// ErrOpen means that no secret of the keyring opens a value.
-var ErrOpen = errors.New("sealed under another secret, or damaged")
+// errOpen means that no secret of the keyring opens a value.
+var errOpen = errors.New("sealed under another secret, or damaged")
 
 // Purpose names what a derived key is for. Stored data depends on these
 // strings: never change one.
@@ -106,17 +106,17 @@ func (b *Box) Seal(plain []byte, owner string) []byte {
 	return b.ciphers[0].Seal(out, out[1:], plain, []byte(owner))
 }
 
-// Open reverses Seal, or returns ErrOpen.
+// Open reverses Seal, or returns errOpen.
 func (b *Box) Open(sealed []byte, owner string) ([]byte, error) {
 	if len(sealed) < headerSize || sealed[0] != format {
-		return nil, ErrOpen
+		return nil, errOpen
 	}
 	for _, c := range b.ciphers {
 		if plain, err := c.Open(nil, sealed[1:headerSize], sealed[headerSize:], []byte(owner)); err == nil {
 			return plain, nil
 		}
 	}
-	return nil, ErrOpen
+	return nil, errOpen
 }
 
 // Reseal returns the value sealed under the first secret: the same bytes, if it

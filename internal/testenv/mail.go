@@ -25,8 +25,8 @@ var link = regexp.MustCompile(`https?://\S+`)
 // Link is the first URL in the text.
 func (m Mail) Link() string { return link.FindString(m.Text) }
 
-// ParseMail reads a message with a text part and an HTML part.
-func ParseMail(t testing.TB, raw []byte) Mail {
+// parseMail reads a message with a text part and an HTML part.
+func parseMail(t testing.TB, raw []byte) Mail {
 	t.Helper()
 	msg, err := mail.ReadMessage(bytes.NewReader(raw))
 	Must(t, err)
@@ -63,7 +63,7 @@ func (o Outbox) To(t testing.TB, address string) []Mail {
 	for _, path := range paths {
 		raw, err := os.ReadFile(path)
 		Must(t, err)
-		if m := ParseMail(t, raw); strings.EqualFold(m.To, address) {
+		if m := parseMail(t, raw); strings.EqualFold(m.To, address) {
 			found = append(found, m)
 		}
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 )
 
-// RedisPassword is what every Redis server here asks for.
-const RedisPassword = "p@ss/w0rd-of-redis"
+// redisPassword is what every Redis server here asks for.
+const redisPassword = "p@ss/w0rd-of-redis"
 
 // Redis is a private Redis server that saves nothing.
 type Redis struct {
@@ -45,8 +45,8 @@ func prepareRedis(t testing.TB, settings ...string) *Redis {
 	logging.Disable() // it reports each dial while a server starts
 	r := &Redis{Port: Port(t), dir: t.TempDir(), args: []string{"redis.conf"}}
 	r.URL = redisURL("redis", r.Port, nil)
-	r.Client = redis.NewClient(&redis.Options{Addr: Address(r.Port), Password: RedisPassword, MaxRetries: -1, DialerRetries: 1})
-	text := fmt.Sprintf("bind 127.0.0.1\nport %d\nrequirepass %s\n%s\n", r.Port, RedisPassword, strings.Join(settings, "\n"))
+	r.Client = redis.NewClient(&redis.Options{Addr: Address(r.Port), Password: redisPassword, MaxRetries: -1, DialerRetries: 1})
+	text := fmt.Sprintf("bind 127.0.0.1\nport %d\nrequirepass %s\n%s\n", r.Port, redisPassword, strings.Join(settings, "\n"))
 	Must(t, os.WriteFile(filepath.Join(r.dir, "redis.conf"), []byte(text), 0o600))
 	t.Cleanup(func() {
 		_ = r.Client.Close()
@@ -58,7 +58,7 @@ func prepareRedis(t testing.TB, settings ...string) *Redis {
 }
 
 func redisURL(scheme string, port int, query url.Values) string {
-	u := url.URL{Scheme: scheme, User: url.UserPassword("", RedisPassword), Host: Address(port), RawQuery: query.Encode()}
+	u := url.URL{Scheme: scheme, User: url.UserPassword("", redisPassword), Host: Address(port), RawQuery: query.Encode()}
 	return u.String()
 }
 
@@ -126,22 +126,22 @@ type Sentinel struct {
 func NewSentinel(t testing.TB) *Sentinel {
 	t.Helper()
 	s := &Sentinel{Master: NewRedis(t, "repl-diskless-sync-delay 0")}
-	s.Replica = NewRedis(t, fmt.Sprintf("replicaof 127.0.0.1 %d", s.Master.Port), "masterauth "+RedisPassword)
+	s.Replica = NewRedis(t, fmt.Sprintf("replicaof 127.0.0.1 %d", s.Master.Port), "masterauth "+redisPassword)
 	// A Sentinel asks the master for replicas at once, and then only every 10 s.
 	Eventually(t, "the replica to catch up", func() bool {
 		return strings.Contains(s.Replica.Client.Info(t.Context(), "replication").Val(), "master_link_status:up")
 	})
 	watcher := prepareRedis(t, fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", s.Master.Port),
-		"sentinel auth-pass main "+RedisPassword, "sentinel down-after-milliseconds main 2000", "sentinel failover-timeout main 5000")
+		"sentinel auth-pass main "+redisPassword, "sentinel down-after-milliseconds main 2000", "sentinel failover-timeout main 5000")
 	watcher.args = append(watcher.args, "--sentinel")
 	watcher.Start(t)
-	client := redis.NewSentinelClient(&redis.Options{Addr: Address(watcher.Port), Password: RedisPassword})
+	client := redis.NewSentinelClient(&redis.Options{Addr: Address(watcher.Port), Password: redisPassword})
 	defer client.Close()
 	Eventually(t, "the Sentinel to know the replica", func() bool {
 		replicas := client.Replicas(t.Context(), "main").Val()
 		return len(replicas) == 1 && replicas[0]["master-link-status"] == "ok"
 	})
-	s.URL = redisURL("redis+sentinel", watcher.Port, url.Values{"master_name": {"main"}, "password": {RedisPassword}})
+	s.URL = redisURL("redis+sentinel", watcher.Port, url.Values{"master_name": {"main"}, "password": {redisPassword}})
 	return s
 }
 

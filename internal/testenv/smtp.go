@@ -48,7 +48,7 @@ func (s *SMTP) To(t testing.TB, address string) []Mail {
 	defer s.mu.Unlock()
 	var found []Mail
 	for _, raw := range s.messages {
-		if m := ParseMail(t, raw); m.To == address {
+		if m := parseMail(t, raw); m.To == address {
 			found = append(found, m)
 		}
 	}

@@ -16,10 +16,16 @@ type Origin struct {
 	scheme, host string
 }
 
+// ParseHTTP reads an http or https URL that names a host.
+func ParseHTTP(raw string) (u *url.URL, ok bool) {
+	u, err := url.Parse(raw)
+	return u, err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+}
+
 // ParseOrigin reads an http or https URL that has no path.
 func ParseOrigin(raw string) (Origin, error) {
-	u, err := url.Parse(raw)
-	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" {
+	u, ok := ParseHTTP(raw)
+	if !ok {
 		return Origin{}, fmt.Errorf("%q is not an http or https URL; write it like https://app.example.com", raw)
 	}
 	if u.User != nil || (u.Path != "" && u.Path != "/") || strings.ContainsAny(raw, "?#") {

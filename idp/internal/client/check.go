@@ -40,7 +40,7 @@ func Check(c store.Client) *option.Error {
 
 func checkURIs(name string, uris []string) *option.Error {
 	for _, uri := range uris {
-		if err := CheckRedirectURI(uri); err != nil {
+		if err := checkRedirectURI(uri); err != nil {
 			return &option.Error{Name: name, Value: uri, Err: err}
 		}
 	}

@@ -29,7 +29,7 @@ func FuzzRedirectDiffersFromARegisteredOneInALoopbackPortAtMost(f *testing.F) {
 			return
 		}
 		u, err := url.Parse(uri)
-		if err != nil || CheckRedirectURI(uri) != nil {
+		if err != nil || checkRedirectURI(uri) != nil {
 			t.Fatalf("%q is allowed, but could not be registered", uri)
 		}
 		u.Host = strings.TrimSuffix(u.Host, ":"+u.Port())
@@ -47,7 +47,7 @@ func FuzzRegistrableRedirectIsSafeToSendABrowserTo(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, uri string) {
-		if CheckRedirectURI(uri) != nil {
+		if checkRedirectURI(uri) != nil {
 			return
 		}
 		u, err := url.Parse(uri)

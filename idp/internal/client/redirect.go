@@ -10,8 +10,8 @@ import (
 	"github.com/huudis/huudis/internal/weburl"
 )
 
-// CheckRedirectURI says why a URI may not be registered.
-func CheckRedirectURI(raw string) error {
+// checkRedirectURI says why a URI may not be registered.
+func checkRedirectURI(raw string) error {
 	u, err := url.Parse(raw)
 	switch {
 	case err != nil || u.Scheme == "" || strings.ContainsAny(raw, " \t\\"):

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"net/url"
 	"strings"
 	"unicode/utf8"
 
@@ -157,8 +156,8 @@ func checkDescription(text string) error {
 // checkEgress refuses at once what the guard is sure to. Other names are judged
 // when they are dialled.
 func (s *Service) checkEgress(field, raw string) error {
-	u, err := url.Parse(raw)
-	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "" || u.User != nil || len(raw) > maxURL || strings.ContainsAny(raw, " #") {
+	u, ok := weburl.ParseHTTP(raw)
+	if !ok || u.User != nil || len(raw) > maxURL || strings.ContainsAny(raw, " #") {
 		return invalid(field, "write it like https://app.example.com/path, with no credentials or fragment, in at most %d bytes", maxURL)
 	}
 	addr, err := netip.ParseAddr(u.Hostname())
