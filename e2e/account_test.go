@@ -162,6 +162,14 @@ func TestEachProviderSignsInThroughARealBrowser(t *testing.T) {
 	tab.Click("button")
 	tab.See("bob@example.com Ada L")
 	signOut(tab, server)
+	tab.Open(server.URL("wiki", "/plain"))
+	tab.Click(`a[href*="/social/facebook"]`)
+	tab.Click("#Allow")
+	tab.See("bob@example.com Ada L")
+	if fragment, err := testenv.Eval[string](tab, "location.hash"); fragment != "" || err != nil {
+		t.Errorf("landed with Facebook's fragment %q (%v)", fragment, err)
+	}
+	signOut(tab, server)
 
 	through("corp", "eve@example.org", "Allow")
 	tab.See("You do not have access", "eve@example.org")

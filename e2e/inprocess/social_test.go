@@ -101,7 +101,7 @@ func TestAddressThatTheProviderDoesNotVouchForIsVerifiedByUs(t *testing.T) {
 	b := w.browser()
 	through(b, "Facebook").Submit("email", bob)
 	landed(t, b.Open(w.outbox.Nth(t, bob, 1).Link()).Submit(), wiki+"/page")
-	through(w.browser(), "Facebook").Want(t, 200, "X-Huudis-Email: "+bob)
+	landed(t, through(w.browser(), "Facebook").Want(t, 200, "X-Huudis-Email: "+bob), wiki+"/page") // not with Facebook's fragment
 }
 
 func TestNoProviderBypassesTheSignUpMode(t *testing.T) {
@@ -147,11 +147,20 @@ func TestGoogleDomainIsJudgedByItsClaimAndNotTheAddress(t *testing.T) {
 	google := upstreams(outside)[:1]
 	google[0].Domains = []string{"example.com"}
 	w.configure(setup{config: idp.Config{Upstreams: google}})
-	through(w.browser(), "Google").Want(t, 400, "not of a domain")
 	person := adaThere
-	person.Domain = "example.com"
+	person.Personal = true
 	outside.Set(standin.Scene{Person: person})
+	through(w.browser(), "Google").Want(t, 400, "not of a domain")
+	outside.Set(standin.Scene{Person: adaThere})
 	through(w.browser(), "Google").Want(t, 200, "upstream")
+}
+
+func TestGoogleVouchesOnlyForMailboxesThatItHosts(t *testing.T) {
+	w, outside := socialWorld(t, setup{})
+	for email, want := range map[string]string{ada: "Finish signing up", "ada@notgmail.com": "Finish signing up", "Ada@Gmail.com": "upstream"} {
+		outside.Set(standin.Scene{Person: standin.Person{Subject: email, Email: email, Personal: true}})
+		through(w.browser(), "Google").Want(t, 200, want)
+	}
 }
 
 func TestProviderOutageLeavesTheOtherWaysInAndLogsNoSecret(t *testing.T) {

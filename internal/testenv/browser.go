@@ -1,7 +1,6 @@
 package testenv
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -139,7 +138,9 @@ func (b *Browser) Follow(r *http.Request) *Page {
 		if b.Stop != nil && b.Stop(next) {
 			return page
 		}
-		next.Fragment = cmp.Or(next.Fragment, r.URL.Fragment)
+		if !strings.Contains(page.Header.Get("Location"), "#") {
+			next.Fragment = r.URL.Fragment
+		}
 		r = Navigation(http.MethodGet, next.String(), "")
 	}
 	b.t.Fatalf("too many redirects: %q", hops)

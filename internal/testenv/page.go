@@ -146,7 +146,8 @@ func (p *Page) Press(text string, fields ...string) *Page {
 		values.Set(fields[i], fields[i+1])
 	}
 	if !strings.EqualFold(attr(formOf(p.find("button", text)), "method"), "post") {
-		return p.browser.Open(action + "?" + values.Encode())
+		path, fragment, _ := strings.Cut(action, "#")
+		return p.browser.Open(path + "?" + values.Encode() + "#" + fragment)
 	}
 	return p.browser.Post(action, values)
 }

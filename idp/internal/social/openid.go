@@ -59,8 +59,8 @@ func newGoogle(s Settings, client *http.Client) *openID {
 
 // Encrypted reports whether a URL is fit to carry credentials.
 func Encrypted(raw string) bool {
-	u, err := url.Parse(raw)
-	return err == nil && u.Hostname() != "" && (u.Scheme == "https" || u.Scheme == "http" && weburl.IsLoopback(u.Hostname()))
+	u, ok := weburl.ParseHTTP(raw)
+	return ok && (u.Scheme == "https" || weburl.IsLoopback(u.Hostname()))
 }
 
 // provider is asked at the first sign-in and not at start-up, so that an outage
@@ -170,6 +170,11 @@ func (o *openID) identify(ctx context.Context, callback string, answer url.Value
 		}
 	}
 	who := claims.person()
+	// Google checks an address that it does not host only when the account is
+	// made, and the mailbox may have changed hands since.
+	if o.Kind == Google && claims.HostedDomain == "" && !strings.HasSuffix(strings.ToLower(claims.Email), "@gmail.com") {
+		who.emailVerified = false
+	}
 	if o.Kind == OIDC && claims.AuthTime > 0 {
 		who.authTime = time.Unix(int64(claims.AuthTime), 0)
 	}

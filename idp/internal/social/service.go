@@ -75,6 +75,11 @@ func (s *Service) Callback(id string) string { return s.Issuer + "/social/" + id
 // who has been asked to sign in again.
 func (s *Service) Start(ctx context.Context, p *Provider, v directory.Visitor, linker string, afresh bool) (string, error) {
 	a := attempt{Nonce: ident.Secret(""), Verifier: ident.Secret(""), Afresh: afresh}
+	// Facebook comes back with the fragment #_=_, which a browser keeps through
+	// every redirect that names none.
+	if p.Kind == Facebook && v.ReturnTo != "" && !strings.Contains(v.ReturnTo, "#") {
+		v.ReturnTo += "#"
+	}
 	state, err := started.Issue(s.Vouchers, v.Browser, start{a, p.ID, v.ReturnTo, linker})
 	if err != nil {
 		return "", err

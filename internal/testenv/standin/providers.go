@@ -29,9 +29,13 @@ func (s *Server) google() {
 	s.dialog("/accounts.google.com/o/oauth2/v2/auth", authorization{name: "Google", valid: wantsOpenID, denial: url.Values{"error": {"access_denied"}}})
 	s.jwks("/www.googleapis.com/oauth2/v3/certs")
 	s.tokenEndpoint("/oauth2.googleapis.com/token", secretInBody, func(p Person) Claims {
+		_, domain, _ := strings.Cut(p.Email, "@")
+		if p.Personal {
+			domain = ""
+		}
 		return Claims{
 			RegisteredClaims: issuedBy("accounts.google.com"), Email: p.Email, EmailVerified: strconv.AppendBool(nil, !p.Unverified),
-			Name: p.First + " " + p.Last, Domain: p.Domain,
+			Name: p.First + " " + p.Last, Domain: domain,
 		}
 	})
 }
@@ -77,7 +81,7 @@ type profile struct {
 func (s *Server) facebook() {
 	s.dialog("/www.facebook.com/{version}/dialog/oauth", authorization{
 		name: "Facebook", valid: func(q url.Values) bool { return strings.Contains(q.Get("scope"), "email") },
-		denial: url.Values{"error": {"access_denied"}, "error_reason": {"user_denied"}},
+		denial: url.Values{"error": {"access_denied"}, "error_reason": {"user_denied"}}, fragment: "#_=_",
 	})
 	s.tokenEndpoint("/graph.facebook.com/{version}/oauth/access_token", secretInBody, nil)
 	backend(s, "GET /graph.facebook.com/{version}/me", func(r *http.Request) (profile, string) {

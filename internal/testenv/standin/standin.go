@@ -38,8 +38,8 @@ const (
 type Person struct {
 	Subject, Email, First, Last string
 	Unverified                  bool
-	// Domain is a Google Workspace's.
-	Domain string
+	// Personal is for a Google account outside a Workspace. Any other is of its address's domain.
+	Personal bool
 	// SignedInAt is when they last typed anything there; zero is just now.
 	SignedInAt time.Time
 }
@@ -141,6 +141,8 @@ type authorization struct {
 	// post is whether the answer is posted, and extra adds to it.
 	post  bool
 	extra func(Person, url.Values)
+	// fragment follows the redirect URI.
+	fragment string
 }
 
 func (s *Server) dialog(pattern string, a authorization) {
@@ -165,7 +167,7 @@ func (s *Server) dialog(pattern string, a authorization) {
 		_ = dialog.Execute(w, struct {
 			Name, Method, Action string
 			Buttons              map[string]url.Values
-		}{a.name, map[bool]string{true: "post", false: "get"}[a.post], q.Get("redirect_uri"), map[string]url.Values{"Allow": allow, "Deny": deny}})
+		}{a.name, map[bool]string{true: "post", false: "get"}[a.post], q.Get("redirect_uri") + a.fragment, map[string]url.Values{"Allow": allow, "Deny": deny}})
 	})
 }
 
