@@ -3,7 +3,7 @@ GOLANGCI_VERSION := v2.15.0
 TOOLS := $(shell go env GOPATH)/pkg/huudis-tools/$(GOLANGCI_VERSION)
 GOLANGCI := $(TOOLS)/golangci-lint
 
-.PHONY: build test lint tools bench
+.PHONY: build test lint tools bench fuzz dist install-check
 
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/...
@@ -23,6 +23,19 @@ tools:
 bench: build
 	scripts/tools.sh bench
 	HUUDIS_TEST_BIN=$(CURDIR)/bin go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e/bench
+
+# Every fuzz target in turn, for FUZZTIME each.
+FUZZTIME ?= 1m
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME)
+
+# Archives of both programs, in dist/.
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+dist:
+	scripts/dist.sh dist $(PLATFORMS)
+
+install-check: tools
+	scripts/install-check.sh
 
 $(GOLANGCI):
 	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
