@@ -40,8 +40,12 @@ const (
 // shop's is bare.
 type setup struct {
 	database string
-	config   idp.Config
-	wiki     gate.Options
+	// dataDir, if set, is kept, with the secret that the provider generates in it.
+	dataDir string
+	// now, if set, is when the clock starts.
+	now    time.Time
+	config idp.Config
+	wiki   gate.Options
 }
 
 // world is a provider and two gates, and the network between them and a browser.
@@ -62,15 +66,22 @@ type world struct {
 
 func newWorld(t *testing.T, s setup) *world {
 	t.Helper()
-	dir := t.TempDir()
-	if s.database == "" {
+	dir := cmp.Or(s.dataDir, t.TempDir())
+	if s.database == "" && s.dataDir == "" {
 		plantSchema(t, dir)
 	}
 	w := &world{T: t, clock: testenv.NewClock(), metrics: metrics.New(), outbox: testenv.OutboxOf(dir), log: new(testenv.Log)}
+	if !s.now.IsZero() {
+		w.clock.Advance(s.now.Sub(w.clock.Now()))
+	}
+	storage := idp.Storage{DataDir: dir, Database: s.database}
+	if s.dataDir == "" {
+		storage.Secrets = []string{strings.Repeat("s", 32)}
+	}
 	w.memory = session.NewMemory(w.clock.Now, w.metrics)
 	t.Cleanup(w.memory.Close)
 	var err error
-	w.backend, err = idp.Open(idp.Storage{DataDir: dir, Database: s.database, Secrets: []string{strings.Repeat("s", 32)}}, idp.Node{
+	w.backend, err = idp.Open(storage, idp.Node{
 		Log: slog.New(slog.NewTextHandler(w.log, nil)), Metrics: w.metrics, Follower: w.memory, Now: w.clock.Now,
 	})
 	testenv.Must(t, err)
