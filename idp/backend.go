@@ -79,7 +79,7 @@ func Open(storage Storage, node Node) (*Backend, error) {
 		if err != nil {
 			return nil, errors.Join(err, b.Close())
 		}
-		b.coord.Share(target, ident.Digest(node.Issuer)[:8], node.Log, node.Metrics.RedisErrors)
+		coord.Share(b.coord, target, ident.Digest(node.Issuer)[:8], node.Log, node.Metrics.RedisErrors)
 	}
 	return b, nil
 }

@@ -21,14 +21,32 @@ type Tally struct {
 	ResetAt time.Time
 }
 
+// These two stand for an otter.Cache and a *shared. If a Coordinator's fields or
+// methods named those, every package that reaches one would compile otter's and
+// go-redis's generic code again, at 15 MB each.
+type (
+	peers interface {
+		add(ctx context.Context, key string, delta int, window time.Duration) (count int, left time.Duration, ok bool)
+		reset(ctx context.Context, key string)
+		notify()
+		close()
+	}
+	counters interface {
+		GetIfPresent(key string) (Tally, bool)
+		Set(key string, tally Tally) (Tally, bool)
+		Invalidate(key string) (Tally, bool)
+		StopAllGoroutines() bool
+	}
+)
+
 // Coordinator is one node's end of the coordination.
 type Coordinator struct {
 	now     func() time.Time
 	notices chan struct{}
-	shared  *shared // nil without Redis
+	shared  peers // nil without Redis
 
 	mu     sync.Mutex
-	counts *otter.Cache[string, Tally]
+	counts counters
 }
 
 // New returns a coordinator that stands alone.
@@ -83,7 +101,7 @@ func (c *Coordinator) Reset(ctx context.Context, key string) {
 // Notify tells the other nodes to read the change log. It does not wait.
 func (c *Coordinator) Notify() {
 	if c.shared != nil {
-		signal(c.shared.outgoing)
+		c.shared.notify()
 	}
 }
 

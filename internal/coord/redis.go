@@ -52,8 +52,8 @@ type shared struct {
 }
 
 // Share connects the coordinator to the nodes that use the same Redis and
-// namespace. It does not wait for the server. Call it before any other method.
-func (c *Coordinator) Share(target Target, namespace string, log *slog.Logger, failures prometheus.Counter) {
+// namespace. It does not wait for the server. Call it before any method.
+func Share(c *Coordinator, target Target, namespace string, log *slog.Logger, failures prometheus.Counter) {
 	// go-redis has one logger for the process, which writes a line of plain text
 	// to standard error for each failed dial. An outage is logged once, in failed.
 	logging.Disable()
@@ -123,6 +123,8 @@ func (s *shared) add(ctx context.Context, key string, delta int, window time.Dur
 func (s *shared) reset(ctx context.Context, key string) {
 	s.try(ctx, func(ctx context.Context) error { return s.client.Del(ctx, s.prefix+key).Err() })
 }
+
+func (s *shared) notify() { signal(s.outgoing) }
 
 func (s *shared) channel() string { return s.prefix + "changes" }
 

@@ -29,7 +29,7 @@ func join(t *testing.T, redisURL, namespace string) node {
 	target, err := coord.ParseTarget(redisURL)
 	testenv.Must(t, err)
 	n := node{Coordinator: coord.New(time.Now), log: new(testenv.Log)}
-	n.Share(target, namespace, slog.New(slog.NewTextHandler(n.log, nil)), metrics.New().RedisErrors)
+	coord.Share(n.Coordinator, target, namespace, slog.New(slog.NewTextHandler(n.log, nil)), metrics.New().RedisErrors)
 	n.close = sync.OnceFunc(n.Close)
 	t.Cleanup(n.close)
 	return n
