@@ -2,11 +2,14 @@ GOLANGCI_VERSION := v2.15.0
 # Outside the checkout, so that every clone shares one build of it.
 TOOLS := $(shell go env GOPATH)/pkg/huudis-tools/$(GOLANGCI_VERSION)
 GOLANGCI := $(TOOLS)/golangci-lint
+# What `make bench` runs, and flags for e2e/bench: see docs/performance.md.
+BENCH := .
+BENCHFLAGS :=
 
 .PHONY: build test lint tools bench fuzz dist install-check
 
 build:
-	CGO_ENABLED=0 go build -o bin/ ./cmd/...
+	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
 
 # Lint, then every test with the race detector. A skipped test is a failure.
 test: tools lint
@@ -22,7 +25,9 @@ tools:
 
 bench: build
 	scripts/tools.sh bench
-	HUUDIS_TEST_BIN=$(CURDIR)/bin go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e/bench
+	go test -run '^$$' -bench '$(BENCH)' -benchmem ./session/gate ./e2e/inprocess
+	PATH="$(CURDIR)/bin/peers:$$PATH" HUUDIS_TEST_BIN=$(CURDIR)/bin \
+		go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 ./e2e/bench $(BENCHFLAGS)
 
 # Every fuzz target in turn, for FUZZTIME each.
 FUZZTIME ?= 1m

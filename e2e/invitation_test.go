@@ -14,19 +14,8 @@ func TestInvitationShowsAStrangersWordsAsTextAndCanBeDeclined(t *testing.T) {
 	server.AddUser(host, "--name", name)
 
 	browser := testenv.NewBrowser(t, nil)
-	post := func(path, body string, headers ...string) *testenv.Page {
-		return browser.Send(testenv.Request("POST", server.URL("", "/api/v1"+path), body, headers...))
-	}
-	type answer struct {
-		Code   string `json:"device_code"`
-		Page   string `json:"verification_uri_complete"`
-		Access string `json:"access_token"`
-	}
-	device := testenv.JSON[answer](t, post("/oidc/device_authorization", "client_id=huudis-cli&scope=huudis:admin").Want(t, 200))
-	browser.SignIn(device.Page, host).Submit()
-	token := testenv.JSON[answer](t, post("/oidc/token",
-		"client_id=huudis-cli&grant_type=urn:ietf:params:oauth:grant-type:device_code&device_code="+device.Code).Want(t, 200)).Access
-	post("/iam/invites", `{"email": "`+ada+`"}`, "Authorization", "Bearer "+token).Want(t, 201)
+	token := testenv.DeviceToken(t, nil, server.URL("", ""), host, "huudis:admin")
+	browser.Send(testenv.Request("POST", server.URL("", "/api/v1/iam/invites"), `{"email": "`+ada+`"}`, "Authorization", "Bearer "+token)).Want(t, 201)
 
 	tab.Open(server.Outbox().About(t, ada, "invited", 1).Link())
 	tab.SignIn(ada)

@@ -20,13 +20,13 @@ have() {
 
 need postgresql have initdb /usr/lib/postgresql/*/bin/initdb
 need redis-server have redis-server
+need nodejs have node
+need npm have npm
 case $1 in
 test)
 	need gcc have cc # for the race detector
 	need chromium have "${HUUDIS_TEST_CHROMIUM:-chromium}" chromium-browser google-chrome
 	# The client libraries that e2e/clients runs.
-	need nodejs have node
-	need npm have npm
 	for module in authlib flask requests; do
 		need "python3-$module" /usr/bin/python3 -c "import $module"
 	done
@@ -49,8 +49,17 @@ fi
 
 # The copy of the lock file records what node_modules was installed from.
 for folder in e2e/clients internal/testenv; do
-	if [[ $1 == test ]] && ! cmp -s "$folder"/{,node_modules/.installed-}package-lock.json; then
+	if ! cmp -s "$folder"/{,node_modules/.installed-}package-lock.json; then
 		(cd "$folder" && npm ci --ignore-scripts --no-audit --no-fund)
 		cp "$folder"/{,node_modules/.installed-}package-lock.json
 	fi
 done
+
+if [[ $1 == bench ]]; then
+	# Outside the checkout, so that every clone shares one build of it.
+	version=v7.15.6
+	folder=$(go env GOPATH)/pkg/huudis-tools/oauth2-proxy-$version
+	[[ -x $folder/oauth2-proxy ]] || GOBIN=$folder go install "github.com/oauth2-proxy/oauth2-proxy/v7@$version"
+	mkdir -p bin/peers
+	ln -sf "$folder/oauth2-proxy" bin/peers/
+fi

@@ -2,132 +2,95 @@ package bench
 
 import (
 	"fmt"
-	"os/exec"
-	"regexp"
-	"slices"
+	"net/http"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/huudis/huudis/internal/testenv"
 )
 
-const (
-	rounds      = 9
-	roundLength = "3s"
-	connections = "32"
-)
-
-// side is one of the things compared.
-type side struct {
-	name, site, header string
-	// decision is the gate's metric that must count every request, if any.
-	decision string
+// pair is the gate and the bare proxy of one process, sent the same requests.
+func (s *site) pair(kind string, credentials ...credential) (gate, bare *side) {
+	return proxied(s.b, "gate, "+kind, s.URL("wiki", ""), &s.backend.identified, credentials...),
+		proxied(s.b, "bare, "+kind, s.URL("bare", ""), &s.backend.anonymous, credentials...)
 }
 
-// BenchmarkGate compares the gate with the same process's bare reverse_proxy.
+// BenchmarkGate compares the gate with bare reverse_proxy and with oauth2-proxy.
 func BenchmarkGate(b *testing.B) {
-	wrk := testenv.Tool(b, "wrk")
-	backend := testenv.StartCaddy(b, "http://:PORT {\nbind 127.0.0.1\nrespond ok\n}")
-	proxy := fmt.Sprintf("reverse_proxy %s {\ntransport http {\nkeepalive_idle_conns_per_host 256\n}\n}", testenv.Address(backend.Port))
-	server := testenv.StartCaddy(b, fmt.Sprintf(`{
-		default_bind 127.0.0.1
-		huudis {
-			issuer http://localhost:PORT
-			data_dir data
-		}
-	}
-	http://localhost:PORT {
-		huudis_idp
-	}
-	http://bare.localhost:PORT {
-		%s
-	}
-	http://wiki.localhost:PORT {
-		huudis_gate wiki {
-			audience huudis-cli
-		}
-		%[1]s
-	}`, proxy))
-	cookie, bearer := credentials(b, server)
+	peer := newOAuth2Proxy(b)
+	s := newSite(b, plan{backend: newBackend(b), options: peer.client()})
+	s.Start()
+	browser, wiki := testenv.NewBrowser(b, nil), s.URL("wiki", "/")
+	browser.SignIn(wiki, owner).Want(b, http.StatusOK, "ok")
+	token := bearer(testenv.DeviceToken(b, nil, s.URL("", ""), owner, ""))
+	peer.start(s)
 
-	// The bare proxy is sent the same bytes as the gate that it is compared with.
-	// Against the last side, the gate also pays for the weight of the credential.
-	sides := []side{
-		{"bare, with the cookie", "bare", cookie, ""},
-		{"gate, cookie", "wiki", cookie, "cookie"},
-		{"bare, with the token", "bare", bearer, ""},
-		{"gate, bearer", "wiki", bearer, "bearer"},
-		{"bare, no credential", "bare", "Accept: */*", ""},
-	}
-	rates := make([][]float64, len(sides))
-	for round := -1; round < rounds; round++ { // the first only warms up
-		for turn := range sides {
-			i := turn
-			if round%2 == 0 { // so that drift favours no side
-				i = len(sides) - 1 - turn
-			}
-			if rate := load(b, wrk, server, sides[i]); round >= 0 {
-				rates[i] = append(rates[i], rate)
-			}
-		}
-	}
+	gateCookie, bareCookie := s.pair("cookie", cookie(browser.Cookie(wiki, "wiki_session")))
+	gateBearer, bareBearer := s.pair("bearer", token)
+	peerCookie := proxied(b, "oauth2-proxy, cookie", peer.url(), &s.backend.identified, peer.signIn(browser))
+	peerBearer := proxied(b, "oauth2-proxy, bearer", peer.url(), &s.backend.identified, token)
+	// Against this side, the gate also pays for the weight of the credential.
+	plain := proxied(b, "bare, no credential", s.URL("bare", ""), &s.backend.anonymous, credential{"Accept", "*/*"})
 
-	fmt.Printf("\n%d alternating rounds of %s, %s connections; median (least to most)\n", rounds, roundLength, connections)
-	for i, s := range sides {
-		fmt.Printf("%-46s %s requests/s\n", s.name, spread(rates[i], "%.0f"))
-	}
-	for _, pair := range [][2]int{{1, 0}, {3, 2}, {1, 4}, {3, 4}} {
-		ratios := make([]float64, rounds)
-		for round := range ratios {
-			ratios[round] = rates[pair[0]][round] / rates[pair[1]][round]
-		}
-		fmt.Printf("%-46s %s\n", sides[pair[0]].name+" / "+sides[pair[1]].name, spread(ratios, "%.2f"))
-	}
+	compare("The gate with one session", "requests/s", peerCookie, gateCookie, bareCookie, plain, bareBearer, gateBearer, peerBearer)
+	ratio(gateCookie, bareCookie, atLeast(0.95))
+	ratio(gateBearer, bareBearer, atLeast(0.95))
+	ratio(gateCookie, plain)
+	ratio(gateBearer, plain)
+	ratio(gateCookie, peerCookie, atLeast(2.2))
+	ratio(gateBearer, peerBearer, atLeast(2.2))
 }
 
-// credentials signs in, and returns a Cookie and an Authorization header.
-func credentials(b *testing.B, server *testenv.Caddy) (cookie, bearer string) {
-	const email = "ada@example.com"
-	server.AddUser(email, "--name", "Ada")
-	browser, wiki := testenv.NewBrowser(b, nil), server.URL("wiki", "/")
-	browser.SignIn(wiki, email).Want(b, 200, "ok")
-	type answer struct {
-		Code   string `json:"device_code"`
-		Page   string `json:"verification_uri_complete"`
-		Access string `json:"access_token"`
-	}
-	call := func(endpoint, body string) answer {
-		page := browser.Send(testenv.Request("POST", server.URL("", "/api/v1/oidc/"+endpoint), "client_id=huudis-cli"+body))
-		return testenv.JSON[answer](b, page.Want(b, 200))
-	}
-	device := call("device_authorization", "")
-	browser.Open(device.Page).Submit()
-	tokens := call("token", "&grant_type=urn:ietf:params:oauth:grant-type:device_code&device_code="+device.Code)
-	return "Cookie: wiki_session=" + browser.Cookie(wiki, "wiki_session"), "Authorization: Bearer " + tokens.Access
-}
+// staffing makes those who have a login members of the root account, in a group
+// whose policy lets them use the wiki.
+const staffing = `
+	INSERT INTO members (account_id, user_id, role, created_at) SELECT root_account_id, user_id, 'member', NOW FROM logins, instance;
+	INSERT INTO iam_groups (id, workspace_id, name, description, created_at) SELECT 'grp_ULID', root_workspace_id, 'staff', '', NOW FROM instance;
+	INSERT INTO group_members (group_id, user_id) SELECT 'grp_ULID', user_id FROM logins;
+	INSERT INTO policies (id, workspace_id, name, description, document, version, created_at)
+		SELECT 'pol_ULID', root_workspace_id, 'UseWiki', '', '{"Version": "2012-10-17", "Statement": [
+			{"Effect": "Allow", "Action": "wiki:Use", "Resource": "forjio:wiki::*"},
+			{"Effect": "Deny", "Action": "wiki:*", "Resource": "forjio:wiki::*:/admin/*"}]}', 1, NOW FROM instance;
+	INSERT INTO attachments (id, workspace_id, policy_id, principal_type, principal_id, created_at)
+		SELECT 'att_ULID', root_workspace_id, 'pol_ULID', 'group', 'grp_ULID', NOW FROM instance`
 
-var wrkSummary = regexp.MustCompile(`(?s)(\d+) requests in .*Requests/sec:\s+([\d.]+)`)
+// revoking ends the sessions of those who have no login, as sign-outs would.
+const revoking = `BEGIN;
+	UPDATE sessions SET revoked_at = NOW, revoked_reason = 'sign_out' WHERE user_id NOT IN (SELECT user_id FROM logins);
+	INSERT INTO changes (seq, kind, subject, expires_at)
+		SELECT last_change + ROW_NUMBER() OVER (ORDER BY s.id), 'session', s.id, LATER FROM sessions s, instance WHERE revoked_at IS NOT NULL;
+	UPDATE instance SET last_change = last_change + REVOKED;
+	COMMIT`
 
-// load runs one round and returns its rate. Every answer must be a success.
-func load(b *testing.B, wrk string, server *testenv.Caddy, s side) float64 {
-	metric := fmt.Sprintf(`huudis_gate_decisions_total{product="wiki",reason=%q}`, s.decision)
-	before := server.Metric(metric)
-	out, err := exec.Command(wrk, "-t1", "-c"+connections, "-d"+roundLength, "-H", s.header,
-		"-H", fmt.Sprintf("Host: %s.localhost:%d", s.site, server.Port), "http://"+testenv.Address(server.Port)).CombinedOutput()
-	summary := wrkSummary.FindStringSubmatch(string(out))
-	if err != nil || summary == nil || strings.Contains(string(out), "Non-2xx") || strings.Contains(string(out), "Socket errors") {
-		b.Fatalf("%s: %v\n%s", s.name, err, out)
-	}
-	requests, _ := strconv.ParseFloat(summary[1], 64)
-	if admitted := server.Metric(metric) - before; s.decision != "" && admitted < requests {
-		b.Fatalf("%s: the gate admitted %v of %v requests", s.name, admitted, requests)
-	}
-	rate, _ := strconv.ParseFloat(summary[2], 64)
-	return rate
-}
+// BenchmarkCrowd is BenchmarkGate with many sessions, many revocations, a tenant
+// and a policy.
+func BenchmarkCrowd(b *testing.B) {
+	live, revoked := sized(10_000), sized(100_000)
+	s := newSite(b, plan{backend: newBackend(b), options: noLimits, gate: "tenant workspace\nauthorize /* wiki:Use"})
+	s.seed(live+revoked, live)
+	db := s.connect()
+	defer db.Close()
+	s.execute(db, staffing, "ULID", "01B00000000000000000000000")
+	s.Start()
 
-func spread(values []float64, format string) string {
-	sorted := slices.Sorted(slices.Values(values))
-	return fmt.Sprintf(format+" ("+format+" to "+format+")", sorted[len(sorted)/2], sorted[0], sorted[len(sorted)-1])
+	// The last to be revoked is in no group, so the rule refuses them until then.
+	last, err := s.accessToken(live + revoked - 1)
+	testenv.Must(b, err)
+	_, err = s.visit(last, http.StatusForbidden)
+	testenv.Must(b, err)
+	s.execute(db, revoking, "REVOKED", strconv.Itoa(revoked))
+	testenv.Eventually(b, "the revocations to be loaded", func() bool {
+		_, err := s.visit(last, http.StatusUnauthorized)
+		return err == nil
+	})
+
+	cookies, tokens := gather(b, live, s.enter), gather(b, live, s.accessToken)
+	s.visitWith(cookies)
+	s.visitWith(tokens)
+	gateCookie, bareCookie := s.pair("cookie", cookies...)
+	gateBearer, bareBearer := s.pair("bearer", tokens...)
+	compare(fmt.Sprintf("The gate with %s sessions in turn, %s revoked, a tenant and a policy", grouped(live), grouped(revoked)),
+		"requests/s", gateCookie, bareCookie, gateBearer, bareBearer)
+	ratio(gateCookie, bareCookie, atLeast(0.9))
+	ratio(gateBearer, bareBearer, atLeast(0.9))
 }
