@@ -18,6 +18,11 @@ type Denied string
 
 func (d Denied) Error() string { return string(d) }
 
+// NeedsMFA is a refusal that a second factor would lift.
+type NeedsMFA struct{ Denied }
+
+func (n NeedsMFA) Unwrap() error { return n.Denied }
+
 // errOutside is the same for a workspace that does not exist.
 const errOutside = Denied("you are not a member of that workspace, or this token is for another")
 
@@ -27,7 +32,8 @@ type Caller struct {
 	Type store.PrincipalType
 	// User is zero for a service account.
 	User store.User
-	// Session is zero for the token of a key or a service account.
+	// Session is zero for the token of a key or a service account. For a
+	// browser's login, it has only the Proof.
 	Session store.Session
 	// PinnedTo is the one workspace in which such a token is good.
 	PinnedTo string
@@ -46,50 +52,47 @@ type Actor struct {
 // Enter finds the workspace that a caller means: the one named, the first of
 // the account named, or else their active one.
 func Enter(ctx context.Context, db *store.Store, c Caller, named string) (*Actor, error) {
-	id, err := choose(ctx, db, c, named)
-	a := &Actor{Caller: c, store: db}
-	if err == nil {
-		a.Workspace, err = db.Workspace(ctx, id)
-	}
-	if errors.Is(err, store.ErrNotFound) || err == nil && c.PinnedTo != "" && named != "" && named != id && named != a.Workspace.AccountID {
-		err = errOutside
-	}
-	if errors.Is(err, errOutside) {
+	ws, err := choose(ctx, db, c, named)
+	a := &Actor{Caller: c, Workspace: ws, Root: ws.Root, store: db}
+	if errors.Is(err, store.ErrNotFound) {
 		return nil, a.recordOutsider(ctx, named)
 	}
 	if err != nil {
 		return nil, err
 	}
-	instance, err := db.Instance(ctx)
-	a.Root = id == instance.RootWorkspaceID
-	return a, err
+	return a, nil
 }
 
-func choose(ctx context.Context, db *store.Store, c Caller, named string) (string, error) {
+// choose returns store.ErrNotFound for a workspace that is not the caller's.
+func choose(ctx context.Context, db *store.Store, c Caller, named string) (store.Workspace, error) {
 	if c.PinnedTo != "" {
-		return c.PinnedTo, nil
+		ws, err := db.Workspace(ctx, c.PinnedTo)
+		if err == nil && named != "" && named != ws.ID && named != ws.AccountID {
+			return store.Workspace{}, store.ErrNotFound
+		}
+		return ws, err
 	}
 	memberships, err := db.Memberships(ctx, c.ID)
 	if err != nil {
-		return "", err
+		return store.Workspace{}, err
 	}
 	wanted := []string{named}
 	if named == "" {
 		active, err := db.ActiveWorkspace(ctx, c.ID)
 		if err != nil {
-			return "", err
+			return store.Workspace{}, err
 		}
 		wanted = []string{active, c.User.AccountID}
 	}
 	for _, id := range wanted {
 		if i := slices.IndexFunc(memberships, func(m contract.Membership) bool { return m.WorkspaceID == id || m.AccountID == id }); i >= 0 {
-			return memberships[i].WorkspaceID, nil
+			return db.Workspace(ctx, memberships[i].WorkspaceID)
 		}
 	}
 	if named == "" && len(memberships) > 0 {
-		return memberships[0].WorkspaceID, nil
+		return db.Workspace(ctx, memberships[0].WorkspaceID)
 	}
-	return "", errOutside
+	return store.Workspace{}, store.ErrNotFound
 }
 
 // Refuse audits the denial of a route to a kind of token, and returns it. The

@@ -24,6 +24,12 @@ type Action struct {
 	Own bool
 }
 
+// On is the action on one thing.
+func (a Action) On(id string) Action {
+	a.ID = id
+	return a
+}
+
 func (a Action) name() string { return OwnService + ":" + a.Verb }
 
 // escapes are never denied to an owner, who so can undo any policy.
@@ -38,34 +44,56 @@ func Context(now time.Time, ip string, mfa bool) policy.Context {
 	return c
 }
 
-// authorize returns the rights by which the action is allowed.
-func (a *Actor) authorize(ctx context.Context, db *store.Reader, action Action) (Rights, error) {
+// rights loads those that govern the workspace's actions, or the account's.
+func (a *Actor) rights(ctx context.Context, db *store.Reader, accountWide bool) (Rights, error) {
 	governing := a.Workspace
-	if action.AccountWide {
+	if accountWide {
 		workspaces, err := db.Workspaces(ctx, a.Workspace.AccountID)
 		if err != nil || len(workspaces) == 0 {
 			return Rights{}, cmp.Or[error](err, errOutside)
 		}
-		if governing = workspaces[0]; a.PinnedTo != "" && a.PinnedTo != governing.ID {
-			return Rights{}, Denied("this changes the whole account, and a key can do that only from the account's first workspace")
-		}
+		governing = workspaces[0]
 	}
 	rights, err := RightsOf(ctx, db, governing, a.Type, a.ID)
 	if found, err := store.Found(err); !found {
 		return rights, cmp.Or[error](err, errOutside)
 	}
-	if action.Own || rights.Role == store.RoleOwner && slices.Contains(escapes, action.Verb) {
-		return rights, nil
-	}
-	result := rights.Evaluate(policy.Request{
-		Action:   action.name(),
-		Resource: "forjio:" + OwnService + "::" + governing.AccountID + ":" + action.Kind + "/" + cmp.Or(action.ID, "*"),
-		Context:  Context(db.Now(), a.Peer.IP, a.Session.MFA),
-	})
-	if !result.Allow {
-		return rights, Denied("you may not do " + action.name() + " here: " + result.Reason)
-	}
 	return rights, nil
+}
+
+// judge returns the refusal of an action, if the rights do not allow it.
+func (a *Actor) judge(rights Rights, action Action) error {
+	if a.PinnedTo != "" && a.PinnedTo != rights.in.ID {
+		return Denied("this changes the whole account, and a key can do that only from the account's first workspace")
+	}
+	if action.Own || rights.Role == store.RoleOwner && slices.Contains(escapes, action.Verb) {
+		return nil
+	}
+	evaluate := func(mfa bool) policy.Result {
+		return rights.Evaluate(policy.Request{
+			Action:   action.name(),
+			Resource: "forjio:" + OwnService + "::" + rights.in.AccountID + ":" + action.Kind + "/" + cmp.Or(action.ID, "*"),
+			Context:  Context(a.store.Now(), a.Peer.IP, mfa),
+		})
+	}
+	result := evaluate(a.Session.MFA)
+	if result.Allow {
+		return nil
+	}
+	denial := Denied("you may not do " + action.name() + " here: " + result.Reason)
+	if a.PinnedTo == "" && !a.Session.MFA && evaluate(true).Allow {
+		return NeedsMFA{denial}
+	}
+	return denial
+}
+
+// authorize returns the rights by which the action is allowed.
+func (a *Actor) authorize(ctx context.Context, db *store.Reader, action Action) (Rights, error) {
+	rights, err := a.rights(ctx, db, action.AccountWide)
+	if err != nil {
+		return rights, err
+	}
+	return rights, a.judge(rights, action)
 }
 
 // Read returns the database if the actor may do the action.
@@ -109,11 +137,13 @@ func (c *Change) MustRank(ctx context.Context, role store.Role) error {
 		return Denied("a key is good in one workspace, so it cannot handle owners, nor the members of an account that has several; sign in")
 	}
 	for _, ws := range workspaces {
-		rights, err := RightsOf(ctx, &c.Reader, ws, a.Type, a.ID)
-		if err == nil {
-			err = rights.mustRank(role)
+		rights := c.Rights
+		if ws.ID != rights.in.ID {
+			if rights, err = RightsOf(ctx, &c.Reader, ws, a.Type, a.ID); err != nil {
+				return err
+			}
 		}
-		if err != nil {
+		if err := rights.mustRank(role); err != nil {
 			return err
 		}
 	}

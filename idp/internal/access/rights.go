@@ -41,11 +41,13 @@ type Rights struct {
 	Role store.Role
 	// Attached are its own policies and its groups'.
 	Attached []policy.Policy
-	root     bool
+	// ids are those of Attached.
+	ids []string
+	in  store.Workspace
 }
 
 func (r Rights) policyOf(role store.Role) policy.Policy {
-	if r.root && role == store.RoleMember {
+	if r.in.Root && role == store.RoleMember {
 		return rootMember
 	}
 	return roles[role]
@@ -54,7 +56,8 @@ func (r Rights) policyOf(role store.Role) policy.Policy {
 // Outranks reports whether one role is above another.
 func Outranks(a, b store.Role) bool { return slices.Index(ranks, a) > slices.Index(ranks, b) }
 
-// RightsOf returns store.ErrNotFound unless the principal belongs to the workspace.
+// RightsOf returns store.ErrNotFound unless the principal belongs to the
+// workspace, which has to be one that the store returned.
 func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind store.PrincipalType, id string) (r Rights, err error) {
 	switch kind {
 	case store.PrincipalUser:
@@ -69,16 +72,11 @@ func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind st
 	if err != nil {
 		return r, err
 	}
-	instance, err := db.Instance(ctx)
-	if err != nil {
+	r.in = ws
+	if r.ids, err = db.AttachedPolicyIDs(ctx, ws.ID, id); err != nil {
 		return r, err
 	}
-	r.root = ws.ID == instance.RootWorkspaceID
-	ids, err := db.AttachedPolicyIDs(ctx, ws.ID, id)
-	if err != nil {
-		return r, err
-	}
-	for _, id := range ids {
+	for _, id := range r.ids {
 		p, err := Compiled(ctx, db, ws, id)
 		if err != nil {
 			// Never "not found": leaving out a Deny would allow too much.
@@ -92,6 +90,20 @@ func RightsOf(ctx context.Context, db *store.Reader, ws store.Workspace, kind st
 // Evaluate decides by the role and the attached policies.
 func (r Rights) Evaluate(request policy.Request) policy.Result {
 	return policy.Evaluate(append(slices.Clip(r.Attached), r.policyOf(r.Role)), request)
+}
+
+// Decider finds the attached statement that gave a request its decision. The id
+// is empty if the role did, or nothing.
+func (r Rights) Decider(request policy.Request, decision policy.Decision) (policyID string, statement int) {
+	for i, p := range r.Attached {
+		for j := range p.Statements {
+			alone := []policy.Policy{{Statements: p.Statements[j : j+1]}}
+			if decision != policy.ImplicitDeny && policy.Evaluate(alone, request).Decision == decision {
+				return r.ids[i], j
+			}
+		}
+	}
+	return "", 0
 }
 
 // MustHold refuses to hand out, or take away, policies that speak of anything

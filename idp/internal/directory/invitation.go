@@ -71,7 +71,7 @@ func (d *Directory) AnswerInvitation(ctx context.Context, userID, id string, acc
 		case !user.EmailVerified:
 			return store.ErrNotFound
 		case accepted:
-			return accept(ctx, tx, user, withID(id))
+			return takeUp(ctx, tx, user, i)
 		}
 		if err := tx.SpendInvitation(ctx, i); err != nil {
 			return err
@@ -123,9 +123,15 @@ func invited(ctx context.Context, db *store.Reader, email emailaddr.Address) (bo
 func accept(ctx context.Context, tx *store.Tx, user store.User, chosen choice) error {
 	i, err := invitationTo(ctx, &tx.Reader, user.Email, chosen)
 	if err == nil {
-		err = tx.SpendInvitation(ctx, i)
+		err = takeUp(ctx, tx, user, i)
 	}
-	if open, err := store.Found(err); !open {
+	_, err = store.Found(err)
+	return err
+}
+
+// takeUp returns store.ErrNotFound if the invitation has just been spent.
+func takeUp(ctx context.Context, tx *store.Tx, user store.User, i store.Invitation) error {
+	if err := tx.SpendInvitation(ctx, i); err != nil {
 		return err
 	}
 	instance, err := tx.Instance(ctx)

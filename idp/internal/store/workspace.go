@@ -15,19 +15,22 @@ type Workspace struct {
 	Name      string    `json:"name"`
 	Slug      string    `json:"slug"`
 	CreatedAt time.Time `json:"createdAt"`
+	// Root is whether it is the operator's.
+	Root bool `json:"-"`
 }
 
-const selectWorkspace = `SELECT id, account_id, name, slug, created_at FROM workspaces WHERE `
+const selectWorkspace = `SELECT id, account_id, name, slug, created_at, id IN (SELECT root_workspace_id FROM instance) FROM workspaces WHERE `
 
 func (w *Workspace) fields() []any {
-	return []any{&w.ID, &w.AccountID, &w.Name, &w.Slug, (*instant)(&w.CreatedAt)}
+	return []any{&w.ID, &w.AccountID, &w.Name, &w.Slug, (*instant)(&w.CreatedAt), &w.Root}
 }
 
 // CreateWorkspace adds a workspace to an account.
 func (tx *Tx) CreateWorkspace(ctx context.Context, accountID, name string) (Workspace, error) {
 	ws := Workspace{ID: ident.New(ident.Workspace), AccountID: accountID, Name: name, CreatedAt: time.UnixMilli(tx.millis()).UTC()}
 	ws.Slug = slug(name, ws.ID)
-	if err := tx.exec(ctx, `INSERT INTO workspaces (id, account_id, name, slug, created_at) VALUES ($1, $2, $3, $4, $5)`, ws.fields()...); err != nil {
+	if err := tx.exec(ctx, `INSERT INTO workspaces (id, account_id, name, slug, created_at) VALUES ($1, $2, $3, $4, $5)`,
+		ws.ID, ws.AccountID, ws.Name, ws.Slug, instant(ws.CreatedAt)); err != nil {
 		return ws, err
 	}
 	return ws, tx.announceToMembers(ctx, accountID)
