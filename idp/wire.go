@@ -79,9 +79,10 @@ func (p *Provider) wire(throttled bool) error {
 
 	pages.Register(p.mux)
 	(&oidc.Endpoints{Site: pages.Site, Grants: p.grants, Machines: machines}).Register(p.mux)
-	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: &manage.Service{
+	workspaces := &manage.Service{
 		Store: b.store, Clients: clients, Directory: p.directory, Social: pages.Social, Machines: machines,
 		SignIn: signIn, SignOut: p.signOut, Limiter: limiter, WebhookSecrets: p.webhooks.Secrets, Guard: s.egress,
-	}}).Register(p.mux)
+	}
+	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: workspaces}).Register(p.mux)
 	return nil
 }

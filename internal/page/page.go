@@ -22,17 +22,34 @@ var (
 	layout string
 	//go:embed message.html
 	message string
+	//go:embed theme.css
+	theme string
 	//go:embed style.css
 	style string
 	//go:embed script.js
 	script string
 )
 
-// The style and script are inline and allowed by hash, since a gate has no
-// path of its own to serve them from. There is no form-action: Chromium holds
+// Look is what a family of pages adds to the theme. The style and script are
+// inline and allowed by hash, since a gate has no path of its own to serve them from.
+type Look struct {
+	Style, Script string
+	// FormAction is the CSP's directive, if the pages can have one.
+	FormAction string
+}
+
+// card is the look of the sign-in pages. It has no form-action: Chromium holds
 // the redirects after a form to it, and those lead to any client.
-var policy = "default-src 'none'; style-src " + hashSource(style) + "; script-src " + hashSource(script) +
-	"; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+var card = Look{Style: style, Script: script}
+
+func (l Look) policy() string {
+	policy := "default-src 'none'; style-src " + hashSource(theme+l.Style) + "; script-src " + hashSource(l.Script) +
+		"; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+	if l.FormAction != "" {
+		policy += "; form-action " + l.FormAction
+	}
+	return policy
+}
 
 func hashSource(text string) string {
 	sum := sha256.Sum256([]byte(text))
@@ -44,20 +61,28 @@ type Brand string
 
 // Template is a page whose content is filled from a T.
 type Template[T any] struct {
-	t *template.Template
+	t      *template.Template
+	policy string
 }
 
-func base() *template.Template {
+func (l Look) base() *template.Template {
+	css := theme + l.Style
 	return template.Must(template.New("layout").Funcs(template.FuncMap{
-		"style":    func() template.CSS { return template.CSS(style) }, //nolint:gosec // our own embedded file
-		"script":   func() template.JS { return template.JS(script) },  //nolint:gosec // our own embedded file
+		"style":    func() template.CSS { return template.CSS(css) },    //nolint:gosec // our own embedded files
+		"script":   func() template.JS { return template.JS(l.Script) }, //nolint:gosec // our own embedded file
 		"sentence": Sentence,
 	}).Parse(layout))
 }
 
 // Parse loads files that define the templates "title" and "content".
 func Parse[T any](files fs.FS, names ...string) Template[T] {
-	return Template[T]{template.Must(base().ParseFS(files, names...))}
+	return ParseWith[T](card, files, names...)
+}
+
+// ParseWith is Parse for another look, whose files may define "body" in place
+// of "content".
+func ParseWith[T any](look Look, files fs.FS, names ...string) Template[T] {
+	return Template[T]{template.Must(look.base().ParseFS(files, names...)), look.policy()}
 }
 
 // Render writes the page.
@@ -73,7 +98,7 @@ func (t Template[T]) Render(w http.ResponseWriter, status int, brand Brand, data
 	}
 	h := w.Header()
 	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Security-Policy", policy)
+	h.Set("Content-Security-Policy", t.policy)
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("X-Frame-Options", "DENY")
 	private(h)
@@ -109,7 +134,7 @@ type Message struct {
 	Link, LinkText string
 }
 
-var messagePage = Template[Message]{template.Must(base().Parse(message))}
+var messagePage = Template[Message]{template.Must(card.base().Parse(message)), card.policy()}
 
 // Render writes the message.
 func (m Message) Render(w http.ResponseWriter, status int, brand Brand) {

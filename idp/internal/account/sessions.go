@@ -43,7 +43,7 @@ func (s *Service) Places(ctx context.Context, userID string) ([]Place, error) {
 	}
 	var places []Place
 	for _, l := range logins {
-		places = append(places, Place{LoginID: l.ID, Device: describe(l.Peer.UserAgent), IP: l.Peer.IP, LastUsed: l.LastUsedAt})
+		places = append(places, Place{LoginID: l.ID, Device: DeviceName(l.Peer.UserAgent), IP: l.Peer.IP, LastUsed: l.LastUsedAt})
 	}
 	for _, row := range sessions {
 		session := Session{ID: row.ID, Client: row.ClientID, LastUsed: row.LastUsedAt}
@@ -54,7 +54,7 @@ func (s *Service) Places(ctx context.Context, userID string) ([]Place, error) {
 		}
 		i := slices.IndexFunc(places, func(p Place) bool { return p.LoginID == row.LoginID && !row.Device })
 		if i < 0 {
-			i, places = len(places), append(places, Place{Device: describe(row.Peer.UserAgent), IP: row.Peer.IP})
+			i, places = len(places), append(places, Place{Device: DeviceName(row.Peer.UserAgent), IP: row.Peer.IP})
 		}
 		if places[i].Sessions = append(places[i].Sessions, session); session.LastUsed.After(places[i].LastUsed) {
 			places[i].LastUsed = session.LastUsed
@@ -91,8 +91,8 @@ var (
 	}
 )
 
-// describe names a device from its User-Agent.
-func describe(userAgent string) string {
+// DeviceName names a device from its User-Agent.
+func DeviceName(userAgent string) string {
 	first := func(names [][2]string) string {
 		if i := slices.IndexFunc(names, func(n [2]string) bool { return strings.Contains(userAgent, n[0]) }); i >= 0 {
 			return names[i][1]

@@ -79,6 +79,9 @@ func (s *Service) applyClient(c *store.Client, in ClientInput) (err error) {
 	if c.Name, err = requiredName(c.Name); err != nil {
 		return err
 	}
+	if slices.Contains(c.Grants, client.GrantCode) && len(c.RedirectURIs) == 0 { // Check's remedy is in the Caddyfile's words
+		return invalid("redirectUris", "the authorization_code grant needs a redirect URI; add one, or use the device_code grant instead")
+	}
 	if mistake := client.Check(*c); mistake != nil {
 		return invalid(clientFields[mistake.Name], "%w", mistake.Err)
 	}

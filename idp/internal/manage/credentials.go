@@ -93,8 +93,7 @@ func (s *Service) Tokens(ctx context.Context, a *access.Actor, id string) ([]sto
 // CreateToken makes a long-lived token for a service account whose rights the
 // actor holds.
 func (s *Service) CreateToken(ctx context.Context, a *access.Actor, id, audience string, ttl time.Duration) (issued machine.Issued, err error) {
-	action := access.Action{Verb: "CreateServiceAccountToken", Kind: ServiceAccounts.kind, ID: id}
-	err = ServiceAccounts.actFor(ctx, a, action, func(ctx context.Context, c *access.Change) error {
+	err = ServiceAccounts.actFor(ctx, a, CreateToken.On(id), func(ctx context.Context, c *access.Change) error {
 		issued, err = s.Machines.Issue(ctx, c.Tx, a.Workspace, store.PrincipalService,
 			store.MachineToken{PrincipalID: id, Audience: audience}, cmp.Or(ttl, defaultTokenTTL))
 		if err != nil {
@@ -107,7 +106,7 @@ func (s *Service) CreateToken(ctx context.Context, a *access.Actor, id, audience
 
 // RevokeToken ends one of a service account's tokens.
 func (s *Service) RevokeToken(ctx context.Context, a *access.Actor, id, tokenID string) error {
-	return a.Change(ctx, access.Action{Verb: "RevokeServiceAccountToken", Kind: ServiceAccounts.kind, ID: id}, func(ctx context.Context, c *access.Change) error {
+	return a.Change(ctx, RevokeToken.On(id), func(ctx context.Context, c *access.Change) error {
 		n, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{ID: tokenID, WorkspaceID: a.Workspace.ID}, PrincipalID: id})
 		if n == 0 {
 			return cmp.Or(err, store.ErrNotFound)

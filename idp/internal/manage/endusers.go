@@ -12,8 +12,6 @@ import (
 	"github.com/huudis/huudis/idp/internal/throttle"
 )
 
-const endUser = "end-user"
-
 // seenBy is the query for the users whom a workspace may see: those who have
 // signed in to its clients or, for the operator, everyone.
 func seenBy(a *access.Actor, q store.EndUserQuery) store.EndUserQuery {
@@ -33,7 +31,7 @@ func findEndUser(ctx context.Context, db *store.Reader, a *access.Actor, id stri
 
 // EndUsers lists or searches them.
 func (s *Service) EndUsers(ctx context.Context, a *access.Actor, text string, page store.Page) ([]store.EndUser, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "ListEndUsers", Kind: endUser})
+	db, err := a.Read(ctx, ListEndUsers)
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +40,7 @@ func (s *Service) EndUsers(ctx context.Context, a *access.Actor, text string, pa
 
 // EndUser returns one of them.
 func (s *Service) EndUser(ctx context.Context, a *access.Actor, id string) (store.EndUser, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "GetEndUser", Kind: endUser, ID: id})
+	db, err := a.Read(ctx, GetEndUser.On(id))
 	if err != nil {
 		return store.EndUser{}, err
 	}
@@ -87,8 +85,8 @@ func (s *Service) EndUserSessions(ctx context.Context, a *access.Actor, id strin
 }
 
 // changeEndUser runs a change under the user's lock.
-func changeEndUser(ctx context.Context, a *access.Actor, verb, id string, fn func(context.Context, *access.Change, store.User) error) (u store.EndUser, err error) {
-	err = a.Change(ctx, access.Action{Verb: verb, Kind: endUser, ID: id}, func(ctx context.Context, c *access.Change) error {
+func changeEndUser(ctx context.Context, a *access.Actor, action access.Action, id string, fn func(context.Context, *access.Change, store.User) error) (u store.EndUser, err error) {
+	err = a.Change(ctx, action.On(id), func(ctx context.Context, c *access.Change) error {
 		if _, err := findEndUser(ctx, &c.Reader, a, id); err != nil {
 			return err
 		}
@@ -106,7 +104,7 @@ func changeEndUser(ctx context.Context, a *access.Actor, verb, id string, fn fun
 
 // RevokeEndUser ends a user's sessions with the workspace's own clients, or one of them.
 func (s *Service) RevokeEndUser(ctx context.Context, a *access.Actor, id, sessionID string) (store.EndUser, error) {
-	return changeEndUser(ctx, a, "RevokeEndUserSessions", id, func(ctx context.Context, c *access.Change, _ store.User) error {
+	return changeEndUser(ctx, a, RevokeEndUserSessions, id, func(ctx context.Context, c *access.Change, _ store.User) error {
 		sel := store.Selection{UserID: id, WorkspaceID: a.Workspace.ID, SessionID: sessionID}
 		if err := s.SignOut.SessionsIn(ctx, c.Tx, sel, store.ReasonWorkspace, a.Peer); err != nil {
 			return err
@@ -117,8 +115,8 @@ func (s *Service) RevokeEndUser(ctx context.Context, a *access.Actor, id, sessio
 
 // asOperator is changeEndUser for what touches the person and not just one
 // workspace's relation to them.
-func asOperator(ctx context.Context, a *access.Actor, verb, id string, fn func(context.Context, *access.Change, store.User) error) (store.EndUser, error) {
-	return changeEndUser(ctx, a, verb, id, func(ctx context.Context, c *access.Change, user store.User) error {
+func asOperator(ctx context.Context, a *access.Actor, action access.Action, id string, fn func(context.Context, *access.Change, store.User) error) (store.EndUser, error) {
+	return changeEndUser(ctx, a, action, id, func(ctx context.Context, c *access.Change, user store.User) error {
 		if !a.Root {
 			return access.Denied("only the operator's workspace can do this; yours can revoke the user's sessions with its own clients")
 		}
@@ -137,11 +135,11 @@ func asOperator(ctx context.Context, a *access.Actor, verb, id string, fn func(c
 // SetDisabled stops a user from signing in and ends all that they hold, or lets
 // them back in.
 func (s *Service) SetDisabled(ctx context.Context, a *access.Actor, id string, disabled bool) (store.EndUser, error) {
-	verb, event := "EnableEndUser", store.UserEnabled
+	action, event := EnableEndUser, store.UserEnabled
 	if disabled {
-		verb, event = "DisableEndUser", store.UserDisabled
+		action, event = DisableEndUser, store.UserDisabled
 	}
-	return asOperator(ctx, a, verb, id, func(ctx context.Context, c *access.Change, user store.User) error {
+	return asOperator(ctx, a, action, id, func(ctx context.Context, c *access.Change, user store.User) error {
 		var at time.Time
 		switch {
 		case disabled != user.DisabledAt.IsZero():
@@ -169,7 +167,7 @@ func (s *Service) SetDisabled(ctx context.Context, a *access.Actor, id string, d
 
 // SendPasswordReset mails the user a link. The operator never sees it.
 func (s *Service) SendPasswordReset(ctx context.Context, a *access.Actor, id string) (store.EndUser, error) {
-	return asOperator(ctx, a, "SendPasswordReset", id, func(ctx context.Context, c *access.Change, user store.User) error {
+	return asOperator(ctx, a, SendPasswordReset, id, func(ctx context.Context, c *access.Change, user store.User) error {
 		if user.Email == "" || !user.DisabledAt.IsZero() {
 			return Conflict("the user is disabled, or has no address of their own")
 		}

@@ -70,8 +70,12 @@ func (k collection[T]) action(verb, id string) access.Action {
 	return access.Action{Verb: verb + k.one, Kind: k.kind, ID: id}
 }
 
+func (k collection[T]) listing() access.Action {
+	return access.Action{Verb: "List" + k.many, Kind: k.kind}
+}
+
 func (k collection[T]) list(ctx context.Context, a *access.Actor) ([]T, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "List" + k.many, Kind: k.kind})
+	db, err := a.Read(ctx, k.listing())
 	if err != nil {
 		return nil, err
 	}

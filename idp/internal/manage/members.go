@@ -14,7 +14,7 @@ import (
 
 // Members lists those of the actor's account.
 func (s *Service) Members(ctx context.Context, a *access.Actor) ([]store.Member, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "ListMembers", Kind: "user"})
+	db, err := a.Read(ctx, ListMembers)
 	if err != nil {
 		return nil, err
 	}
@@ -23,7 +23,7 @@ func (s *Service) Members(ctx context.Context, a *access.Actor) ([]store.Member,
 
 // Member returns one of them.
 func (s *Service) Member(ctx context.Context, a *access.Actor, id string) (store.Member, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "GetMember", Kind: "user", ID: id})
+	db, err := a.Read(ctx, GetMember.On(id))
 	if err != nil {
 		return store.Member{}, err
 	}
@@ -32,7 +32,7 @@ func (s *Service) Member(ctx context.Context, a *access.Actor, id string) (store
 
 // SetRole changes a member's role.
 func (s *Service) SetRole(ctx context.Context, a *access.Actor, id string, role store.Role) (m store.Member, err error) {
-	err = a.Change(ctx, access.Action{Verb: "UpdateMember", Kind: "user", ID: id, AccountWide: true}, func(ctx context.Context, c *access.Change) error {
+	err = a.Change(ctx, UpdateMember.On(id), func(ctx context.Context, c *access.Change) error {
 		if m, err = c.Member(ctx, a.Workspace.AccountID, id); err != nil {
 			return err
 		}
@@ -59,10 +59,10 @@ func (s *Service) SetRole(ctx context.Context, a *access.Actor, id string, role 
 
 // RemoveMember takes someone out of the account. Anyone but the last owner may leave.
 func (s *Service) RemoveMember(ctx context.Context, a *access.Actor, id string) error {
-	leaving := id == a.ID && a.PinnedTo == ""
-	return a.Change(ctx, access.Action{Verb: "RemoveMember", Kind: "user", ID: id, AccountWide: true, Own: leaving}, func(ctx context.Context, c *access.Change) error {
+	action := RemoveMember(a, id)
+	return a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
 		m, err := c.Member(ctx, a.Workspace.AccountID, id)
-		if err == nil && !leaving {
+		if err == nil && !action.Own {
 			err = c.MustRank(ctx, m.Role)
 		}
 		if err == nil {
@@ -91,7 +91,7 @@ func keepAnOwner(ctx context.Context, c *access.Change, accountID, userID string
 
 // Invitations lists the account's open ones.
 func (s *Service) Invitations(ctx context.Context, a *access.Actor) ([]store.Invitation, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "ListInvitations", Kind: "invitation"})
+	db, err := a.Read(ctx, ListInvitations)
 	if err != nil {
 		return nil, err
 	}
@@ -101,8 +101,7 @@ func (s *Service) Invitations(ctx context.Context, a *access.Actor) ([]store.Inv
 // Invite mails an invitation. The answer is the same whether or not the address
 // has a user, and nobody becomes a member without accepting.
 func (s *Service) Invite(ctx context.Context, a *access.Actor, rawEmail string, role store.Role) (i store.Invitation, err error) {
-	action := access.Action{Verb: "CreateInvitation", Kind: "invitation", AccountWide: true}
-	if _, err := a.Read(ctx, action); err != nil { // so that only those who may invite use up an address's mail
+	if _, err := a.Read(ctx, CreateInvitation); err != nil { // so that only those who may invite use up an address's mail
 		return i, err
 	}
 	i = store.Invitation{AccountID: a.Workspace.AccountID, Role: role, InvitedBy: a.ID}
@@ -112,7 +111,7 @@ func (s *Service) Invite(ctx context.Context, a *access.Actor, rawEmail string, 
 	if err := s.Limiter.Take(ctx, throttle.Invitations(i.Email, i.AccountID), throttle.MailsFrom(a.Peer.IP)); err != nil {
 		return i, err
 	}
-	err = a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
+	err = a.Change(ctx, CreateInvitation, func(ctx context.Context, c *access.Change) error {
 		members, err := c.Members(ctx, i.AccountID)
 		if err != nil {
 			return err
@@ -137,7 +136,7 @@ func (s *Service) Invite(ctx context.Context, a *access.Actor, rawEmail string, 
 
 // WithdrawInvitation voids one of the account's.
 func (s *Service) WithdrawInvitation(ctx context.Context, a *access.Actor, id string) error {
-	return a.Change(ctx, access.Action{Verb: "DeleteInvitation", Kind: "invitation", ID: id, AccountWide: true}, func(ctx context.Context, c *access.Change) error {
+	return a.Change(ctx, DeleteInvitation.On(id), func(ctx context.Context, c *access.Change) error {
 		open, err := c.InvitationsOf(ctx, a.Workspace.AccountID)
 		at := slices.IndexFunc(open, func(i store.Invitation) bool { return i.ID == id })
 		if at < 0 {

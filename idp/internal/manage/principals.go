@@ -119,7 +119,7 @@ func (s *Service) Group(ctx context.Context, a *access.Actor, id string) (Group,
 
 // AddToGroup puts a member of the account into a group.
 func (s *Service) AddToGroup(ctx context.Context, a *access.Actor, id, userID string) (m store.Member, err error) {
-	err = Groups.actFor(ctx, a, access.Action{Verb: "AddGroupMember", Kind: Groups.kind, ID: id}, func(ctx context.Context, c *access.Change) error {
+	err = Groups.actFor(ctx, a, AddGroupMember.On(id), func(ctx context.Context, c *access.Change) error {
 		if m, err = c.Member(ctx, a.Workspace.AccountID, userID); err != nil {
 			return err
 		}
@@ -133,7 +133,7 @@ func (s *Service) AddToGroup(ctx context.Context, a *access.Actor, id, userID st
 
 // RemoveFromGroup takes a member out of a group.
 func (s *Service) RemoveFromGroup(ctx context.Context, a *access.Actor, id, userID string) error {
-	return Groups.actFor(ctx, a, access.Action{Verb: "RemoveGroupMember", Kind: Groups.kind, ID: id}, func(ctx context.Context, c *access.Change) error {
+	return Groups.actFor(ctx, a, RemoveGroupMember.On(id), func(ctx context.Context, c *access.Change) error {
 		if err := c.LeaveGroup(ctx, id, userID); err != nil {
 			return err
 		}

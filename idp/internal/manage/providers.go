@@ -62,7 +62,20 @@ func (s *Service) Providers(ctx context.Context, a *access.Actor, oidc bool) ([]
 	return list, err
 }
 
-// Provider returns one of them.
+// DeclaredProviders lists those of the configuration, which only the root
+// workspace sees.
+func (s *Service) DeclaredProviders(ctx context.Context, a *access.Actor) ([]Provider, error) {
+	if _, err := a.Read(ctx, ListProviders); err != nil || !a.Root {
+		return nil, err
+	}
+	var list []Provider
+	for _, p := range s.Social.Declared {
+		list = append(list, s.showProvider(store.Provider{Owned: store.Owned{ID: p.ID}, Kind: string(p.Kind), Name: p.Name, Enabled: true}))
+	}
+	return list, nil
+}
+
+// Provider returns one of the workspace's own.
 func (s *Service) Provider(ctx context.Context, a *access.Actor, id string) (Provider, error) {
 	row, err := providers.get(ctx, a, id)
 	return s.showProvider(row), err

@@ -115,9 +115,35 @@ func (s *Service) Deliveries(ctx context.Context, a *access.Actor, id string, pa
 	return s.Store.DeliveriesOf(ctx, id, page)
 }
 
+// Delivery returns one of a subscription's.
+func (s *Service) Delivery(ctx context.Context, a *access.Actor, webhookID, id string) (store.Delivery, error) {
+	if _, err := webhooks.get(ctx, a, webhookID); err != nil {
+		return store.Delivery{}, err
+	}
+	d, err := store.Deliveries.Get(ctx, &s.Store.Reader, a.Workspace.ID, id)
+	if err == nil && d.WebhookID != webhookID {
+		return store.Delivery{}, store.ErrNotFound
+	}
+	return d, err
+}
+
+// SendTestEvent queues an event for one subscription, whichever it subscribes to.
+func (s *Service) SendTestEvent(ctx context.Context, a *access.Actor, id string) error {
+	_, err := webhooks.edit(ctx, a, "Test", id, func(ctx context.Context, c *access.Change, row *store.Webhook) error {
+		if !row.Active {
+			return Conflict("this webhook is paused; make it active first")
+		}
+		if err := c.DeliverTest(ctx, *row); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.WebhookTested, store.Metadata{})
+	})
+	return err
+}
+
 // Replay sends a delivery's event again, as a new delivery.
 func (s *Service) Replay(ctx context.Context, a *access.Actor, id string) (d store.Delivery, err error) {
-	err = a.Change(ctx, access.Action{Verb: "ReplayWebhookDelivery", Kind: "delivery", ID: id}, func(ctx context.Context, c *access.Change) error {
+	err = a.Change(ctx, ReplayDelivery.On(id), func(ctx context.Context, c *access.Change) error {
 		if d, err = store.Deliveries.Get(ctx, &c.Reader, a.Workspace.ID, id); err != nil {
 			return err
 		}

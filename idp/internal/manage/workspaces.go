@@ -105,7 +105,7 @@ func (s *Service) CreateAccount(ctx context.Context, c access.Caller, rawName st
 // CreateWorkspace adds one to the actor's account.
 func (s *Service) CreateWorkspace(ctx context.Context, a *access.Actor, rawName string) (Workspace, error) {
 	var ws store.Workspace
-	err := a.Change(ctx, access.Action{Verb: "CreateWorkspace", Kind: "workspace", AccountWide: true}, func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, CreateWorkspace, func(ctx context.Context, c *access.Change) error {
 		name, err := requiredName(rawName)
 		if err != nil {
 			return err
@@ -131,7 +131,7 @@ func (s *Service) CreateWorkspace(ctx context.Context, a *access.Actor, rawName 
 // RenameWorkspace renames the actor's.
 func (s *Service) RenameWorkspace(ctx context.Context, a *access.Actor, rawName string) (Workspace, error) {
 	ws := a.Workspace
-	err := a.Change(ctx, access.Action{Verb: "UpdateWorkspace", Kind: "workspace", ID: ws.ID}, func(ctx context.Context, c *access.Change) (err error) {
+	err := a.Change(ctx, UpdateWorkspace.On(ws.ID), func(ctx context.Context, c *access.Change) (err error) {
 		if ws.Name, err = requiredName(rawName); err != nil {
 			return err
 		}
@@ -149,8 +149,7 @@ func (s *Service) RenameWorkspace(ctx context.Context, a *access.Actor, rawName 
 // DeleteWorkspace removes the actor's, with all that it owns. The account's
 // first stays, since its policies govern the account.
 func (s *Service) DeleteWorkspace(ctx context.Context, a *access.Actor) error {
-	action := access.Action{Verb: "DeleteWorkspace", Kind: "workspace", ID: a.Workspace.ID, AccountWide: true}
-	return a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
+	return a.Change(ctx, DeleteWorkspace.On(a.Workspace.ID), func(ctx context.Context, c *access.Change) error {
 		if c.Role != store.RoleOwner {
 			return access.Denied("only an owner can delete a workspace")
 		}
@@ -170,7 +169,7 @@ func (s *Service) DeleteWorkspace(ctx context.Context, a *access.Actor) error {
 
 // Switch makes the actor's workspace their active one.
 func (s *Service) Switch(ctx context.Context, a *access.Actor) (Workspace, error) {
-	err := a.Change(ctx, access.Action{Verb: "SwitchWorkspace", ID: a.Workspace.ID, Own: true}, func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, SwitchWorkspace.On(a.Workspace.ID), func(ctx context.Context, c *access.Change) error {
 		if a.PinnedTo != "" {
 			return access.Denied("a key's token has one workspace, and cannot switch")
 		}
@@ -187,7 +186,7 @@ func (s *Service) Switch(ctx context.Context, a *access.Actor) (Workspace, error
 
 // Services lists those that the account has enabled.
 func (s *Service) Services(ctx context.Context, a *access.Actor) ([]string, error) {
-	db, err := a.Read(ctx, access.Action{Verb: "ListServices", Kind: "service"})
+	db, err := a.Read(ctx, ListServices)
 	if err != nil {
 		return nil, err
 	}
@@ -198,9 +197,9 @@ var serviceName = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,31}$`)
 
 // SetServices enables or disables products, and returns those that are then enabled.
 func (s *Service) SetServices(ctx context.Context, a *access.Actor, names []string, enabled bool) (now []string, err error) {
-	action, event := access.Action{Verb: "DisableServices", Kind: "service", AccountWide: true}, store.ServiceDisabled
+	action, event := DisableServices, store.ServiceDisabled
 	if enabled {
-		action.Verb, event = "EnableServices", store.ServiceEnabled
+		action, event = EnableServices, store.ServiceEnabled
 	}
 	err = a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
 		for _, name := range names {

@@ -72,6 +72,7 @@ const (
 	WebhookDeleted        EventType = "webhook.deleted"
 	WebhookReplayed       EventType = "webhook.delivery_replayed"
 	WebhookRekeyed        EventType = "webhook.secret_rotated"
+	WebhookTested         EventType = "webhook.tested"
 	WebhookUpdated        EventType = "webhook.updated"
 	WorkspaceCreated      EventType = "workspace.created"
 	WorkspaceDeleted      EventType = "workspace.deleted"

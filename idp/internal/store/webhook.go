@@ -102,19 +102,30 @@ func (tx *Tx) publish(ctx context.Context, e Event) error {
 		return nil
 	}
 	hooks, err := Webhooks.List(ctx, &tx.Reader, e.WorkspaceID)
-	if err != nil {
-		return err
+	for _, hook := range hooks {
+		if err == nil && hook.Active && (slices.Contains(hook.Events, "*") || slices.Contains(hook.Events, e.Type.webhookType())) {
+			err = tx.deliverEvent(ctx, hook, e)
+		}
 	}
+	return err
+}
+
+// DeliverTest queues an event that only says that the webhook was tested.
+func (tx *Tx) DeliverTest(ctx context.Context, hook Webhook) error {
+	return tx.deliverEvent(ctx, hook, Event{
+		ID: ident.New(ident.Event), Type: WebhookTested, CreatedAt: time.UnixMilli(tx.millis()).UTC(), Metadata: Metadata{ResourceID: hook.ID},
+	})
+}
+
+func (tx *Tx) deliverEvent(ctx context.Context, hook Webhook, e Event) error {
 	payload, err := json.Marshal(struct {
 		ID        string    `json:"id"`
 		Type      string    `json:"type"`
 		CreatedAt time.Time `json:"createdAt"`
 		Data      Metadata  `json:"data"`
 	}{e.ID, e.Type.webhookType(), e.CreatedAt, e.Metadata})
-	for _, hook := range hooks {
-		if err == nil && hook.Active && (slices.Contains(hook.Events, "*") || slices.Contains(hook.Events, e.Type.webhookType())) {
-			_, err = tx.Deliver(ctx, Delivery{Owned: hook.Owned, WebhookID: hook.ID, EventID: e.ID, EventType: e.Type.webhookType(), Payload: payload})
-		}
+	if err == nil {
+		_, err = tx.Deliver(ctx, Delivery{Owned: hook.Owned, WebhookID: hook.ID, EventID: e.ID, EventType: e.Type.webhookType(), Payload: payload})
 	}
 	return err
 }

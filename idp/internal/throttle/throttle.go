@@ -85,6 +85,11 @@ func Calls(tokenID string) Limit {
 	return Limit{"call", tokenID, 600, time.Minute, "requests a minute with this token"}
 }
 
+// Pages limits one login's use of the dashboard.
+func Pages(loginID string) Limit {
+	return Limit{"page", loginID, 600, time.Minute, "dashboard pages a minute"}
+}
+
 // UserCodes limits a user's wrong device codes.
 func UserCodes(userID string) Limit {
 	return Limit{"user-code", userID, 10, quarter, "wrong codes in 15 minutes"}

@@ -19,6 +19,7 @@ type accountView struct {
 	form
 	Login         *store.Login
 	Invitations   []store.Invitation
+	Accounts      []store.Standing
 	Factors       []store.Factor
 	RecoveryCodes int
 	Passkeys      bool
@@ -83,6 +84,9 @@ func (p *Pages) showAccount(v *browser.Visit, f form) error {
 	linked, err := db.Identities(ctx, user.ID)
 	if err == nil {
 		view.Invitations, err = p.Directory.Invitations(ctx, user)
+	}
+	if err == nil {
+		view.Accounts, err = db.Standings(ctx, user.ID)
 	}
 	if err == nil {
 		view.Factors, err = db.Factors(ctx, user.ID)

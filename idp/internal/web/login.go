@@ -34,6 +34,9 @@ func (p *Pages) login(v *browser.Visit) error {
 		if err := p.checkLogin(v, f); !f.note(v, err) {
 			return err
 		}
+		if err := p.countFailure(v, f); err != nil {
+			return err
+		}
 	} else if v.Login != nil && v.Params.Get("prompt") != "login" {
 		return p.carryOn(v) // a tab left here goes on by itself once another has signed in
 	}
@@ -69,18 +72,37 @@ func (p *Pages) showLogin(v *browser.Visit, f form, hint string) (err error) {
 	return err
 }
 
-// offer finds the client whose authorization request waits, if one does, and
-// the providers that its users may come through.
+// waiting finds the client whose authorization request waits, or else nil.
+func (p *Pages) waiting(v *browser.Visit, returnTo string) (c *client.Client, err error) {
+	if request, malformed := url.Parse(returnTo); malformed == nil && request.Path == contract.AuthorizePath {
+		c, err = p.Grants.Clients.Find(v.R.Context(), request.Query().Get("client_id"))
+	}
+	_, err = store.Found(err)
+	return c, err
+}
+
+// countFailure tells the waiting client's workspace, if a credential was refused.
+func (p *Pages) countFailure(v *browser.Visit, f form) error {
+	if f.status != http.StatusUnauthorized {
+		return nil
+	}
+	c, err := p.waiting(v, f.ReturnTo)
+	if c == nil || c.WorkspaceID == p.Grants.Clients.RootWorkspace() { // the operator's log has it already
+		return err
+	}
+	return p.SignIn.FailedAt(v.R.Context(), c.Client)
+}
+
+// offer finds the waiting client, if there is one, and the providers that its
+// users may come through.
 func (p *Pages) offer(v *browser.Visit, returnTo string) (*client.Client, []*social.Provider, error) {
-	var c *client.Client
+	c, err := p.waiting(v, returnTo)
+	if err != nil {
+		return nil, nil, err
+	}
 	var workspaceID string
-	if waiting, err := url.Parse(returnTo); err == nil && waiting.Path == contract.AuthorizePath {
-		c, err = p.Grants.Clients.Find(v.R.Context(), waiting.Query().Get("client_id"))
-		if found, err := store.Found(err); err != nil {
-			return nil, nil, err
-		} else if found && !c.FirstParty {
-			workspaceID = c.WorkspaceID
-		}
+	if c != nil && !c.FirstParty {
+		workspaceID = c.WorkspaceID
 	}
 	providers, err := p.Social.For(v.R.Context(), workspaceID)
 	return c, providers, err

@@ -50,6 +50,9 @@ func (p *Pages) secondFactor(v *browser.Visit) error {
 		if !f.note(v, err) {
 			return err
 		}
+		if err := p.countFailure(v, f); err != nil {
+			return err
+		}
 		if errors.Is(err, signin.ErrRefused) {
 			v.SetCookie(contract.PendingCookie, "", 0)
 			return p.showLogin(v, f, "")
