@@ -5,6 +5,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/api"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/dashboard"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
 	"github.com/huudis/huudis/idp/internal/grant"
@@ -84,5 +85,6 @@ func (p *Provider) wire(throttled bool) error {
 		SignIn: signIn, SignOut: p.signOut, Limiter: limiter, WebhookSecrets: p.webhooks.Secrets, Guard: s.egress,
 	}
 	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: workspaces}).Register(p.mux)
+	(&dashboard.Dashboard{Site: pages.Site, Manage: workspaces, Vouchers: vouchers}).Register(p.mux)
 	return nil
 }

@@ -22,6 +22,8 @@ const (
 	PendingCookie = "huudis_pending"
 	// BrowserCookie ties a sign-up, or a trip to another provider, to a browser.
 	BrowserCookie = "huudis_browser"
+	// FlashCookie carries the result of a dashboard's form to the next page.
+	FlashCookie = "huudis_flash"
 )
 
 // The acr values. A request for ACRMultiFactor steps the user up.

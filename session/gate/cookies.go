@@ -22,7 +22,7 @@ type cookieNames struct {
 func newCookieNames(product string, neighbours []string) cookieNames {
 	n := cookieNames{
 		session: session.CookieName(product), flow: flowCookie(product),
-		others: []string{contract.LoginCookie, contract.GuestCookie, contract.PendingCookie, contract.BrowserCookie},
+		others: []string{contract.LoginCookie, contract.GuestCookie, contract.PendingCookie, contract.BrowserCookie, contract.FlashCookie},
 	}
 	for _, other := range neighbours {
 		n.others = append(n.others, session.CookieName(other), flowCookie(other))

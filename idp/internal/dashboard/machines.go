@@ -1,0 +1,169 @@
+package dashboard
+
+import (
+	"cmp"
+	"errors"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/machine"
+	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/store"
+)
+
+func showServiceAccount(v *visit) (screen, error) {
+	d, err := manage.ServiceAccounts.Get(v.ctx(), v.actor, v.id())
+	if err != nil {
+		return screen{}, err
+	}
+	keys, allowed := optional(v, manage.ListAccessKeys, v.m.AccessKeys)
+	keys = slices.DeleteFunc(keys, func(k manage.AccessKey) bool { return k.PrincipalID != d.ID })
+	tokens, err := v.m.Tokens(v.ctx(), v.actor, d.ID)
+	return serviceAccounts.screen(v, d,
+		v.policiesOf(d.ID, "It may do only what these allow."),
+		when(allowed, card{Title: "Access keys", Table: v.accessKeys(keys, d.ID), Buttons: []button{{
+			Label: "New access key", Href: when(v.may.WithinReach(manage.CreateAccessKey), browser.WithQuery(v.url("access-keys", "new"), "principal", d.ID)),
+		}}}),
+		card{
+			Title: "Long-lived tokens", Buttons: []button{{Label: "New token", Href: v.to(manage.CreateToken.On(d.ID), serviceAccounts.path, d.ID, "tokens", "new")}},
+			Table: paged(v, "tokens", table{
+				Columns: []string{"Audience", "Created", "Expires"}, Empty: "No tokens", Help: "For a program that can only send a fixed bearer token.",
+			}, tokens, func(t store.MachineToken) row {
+				return cells(cell{Text: v.audienceName(t.Audience), Sub: t.ID}, dated(t.CreatedAt), dated(t.ExpiresAt)).
+					with(button{Label: "Revoke", About: t.ID, Href: v.to(manage.RevokeToken.On(d.ID), serviceAccounts.path, d.ID, "tokens", t.ID, "revoke")})
+			}),
+		}), err
+}
+
+func (v *visit) audienceName(audience string) string {
+	if audience == client.APIAudience {
+		return "The REST API"
+	}
+	return v.nameOf(audience)
+}
+
+// lifetimes have values for time.ParseDuration.
+var lifetimes = []choice{
+	{Value: "168h", Label: "7 days"}, {Value: "720h", Label: "30 days"}, {Value: "2160h", Label: "90 days"},
+	{Value: "8760h", Label: "1 year"}, {Value: "43800h", Label: "5 years"},
+}
+
+func newToken(v *visit) (task, error) {
+	d, err := manage.ServiceAccounts.Get(v.ctx(), v.actor, v.id())
+	audiences := []choice{{Label: v.audienceName(client.APIAudience)}}
+	clients, _ := optional(v, manage.ListClients, v.m.ListClients)
+	for _, c := range clients {
+		audiences = append(audiences, choice{Value: c.ID, Label: c.Name, Group: "Clients"})
+	}
+	sorted(audiences[1:])
+	services, _ := optional(v, manage.ListServices, v.m.Services)
+	for _, name := range services {
+		if v.m.Clients.Declared[name].ServiceAccounts && !v.actor.Root { // for the operator, it is among the clients
+			audiences = append(audiences, choice{Value: name, Label: name, Group: "Services"})
+		}
+	}
+	return task{
+		title: "New token for " + d.Name, needs: manage.CreateToken.On(d.ID), submit: "Create the token", back: v.url(serviceAccounts.path, d.ID),
+		fields: []field{
+			{Name: "audience", Label: "Audience", Control: menu, Choices: audiences, Hint: "The one place where the token is good."},
+			{Name: "expiresIn", Label: "Expires in", Control: menu, Choices: lifetimes, Value: "2160h"},
+		},
+		do: func(values url.Values) (outcome, error) {
+			ttl, err := time.ParseDuration(values.Get("expiresIn"))
+			if err != nil {
+				return outcome{}, err
+			}
+			issued, err := v.m.CreateToken(v.ctx(), v.actor, d.ID, values.Get("audience"), ttl)
+			if errors.Is(err, machine.ErrAudience) {
+				err = mistake("audience", err.Error())
+			}
+			return outcome{notice: "The token is created.", secret: []fact{copyable("Access token", issued.AccessToken)}}, err
+		},
+	}, err
+}
+
+func revokeToken(v *visit) (task, error) {
+	t, err := find(v.m.Tokens(v.ctx(), v.actor, v.id()))(v.R.PathValue("token"))
+	return task{
+		title: "Revoke this token?", lead: "Whatever uses the token " + t.ID + " of " + v.nameOf(v.id()) + " is refused at once. This cannot be undone.",
+		needs: manage.RevokeToken.On(v.id()), submit: "Revoke the token", destroys: true, back: v.url(serviceAccounts.path, v.id()),
+		do: only("", "The token is revoked.", func() error { return v.m.RevokeToken(v.ctx(), v.actor, v.id(), t.ID) }),
+	}, err
+}
+
+// accessKeys is a table of them, newest first. On a principal's own page, its
+// buttons lead back there.
+func (v *visit) accessKeys(keys []manage.AccessKey, principalID string) *table {
+	slices.Reverse(keys)
+	t := table{Columns: []string{"Key", "For", "Last used", "Status"}, Empty: "No access keys", Help: "A program exchanges a key for a token that lasts an hour."}
+	if principalID != "" {
+		t.Columns = slices.Delete(t.Columns, 1, 2)
+	}
+	return paged(v, "page", t, keys, func(k manage.AccessKey) row {
+		status := cell{Badges: []badge{{"Active", good}}, Sub: when(!k.ExpiresAt.IsZero(), "Until "+date(k.ExpiresAt.Add(-time.Second)))}
+		revoke := when(v.may.WithinReach(manage.RevokeAccessKey.On(k.ID)), browser.WithQuery(v.url("access-keys", k.ID, "revoke"), "principal", principalID))
+		switch {
+		case !k.RevokedAt.IsZero():
+			status, revoke = cell{Badges: []badge{{"Revoked", plain}}}, ""
+		case !k.ExpiresAt.IsZero() && !k.ExpiresAt.After(v.m.Store.Now()):
+			status, revoke = cell{Badges: []badge{{"Expired", plain}}}, ""
+		}
+		r := cells(cell{Text: cmp.Or(k.Label, "No label"), Sub: k.ID}, v.ago(k.LastUsedAt), status)
+		if principalID == "" {
+			r.Cells = slices.Insert(r.Cells, 1, v.principalCell(k.PrincipalID))
+		}
+		return r.with(button{Label: "Revoke", About: cmp.Or(k.Label, k.ID), Href: revoke})
+	})
+}
+
+func listAccessKeys(v *visit) (screen, error) {
+	keys, err := v.m.AccessKeys(v.ctx(), v.actor)
+	return screen{
+		Title: "Keys", Lead: "An access key lets a program act as a service account, or as you.",
+		Buttons: []button{{Label: "New access key", Href: v.to(manage.CreateAccessKey, "access-keys", "new"), Tone: primary}},
+		Cards:   []card{{Table: v.accessKeys(keys, "")}},
+	}, err
+}
+
+// origin is the principal on whose page a task was begun, if it was. Its page is
+// then the way back, and otherwise the list is.
+func (v *visit) origin(list string) (principalID, back string) {
+	if id := v.R.URL.Query().Get("principal"); id != "" && v.nameOf(id) != id {
+		return id, cmp.Or(v.principalCell(id).Href, v.url(list))
+	}
+	return "", v.url(list)
+}
+
+func newAccessKey(v *visit) (task, error) {
+	principal, back := v.origin("access-keys")
+	holders := append(serviceAccounts.choices(v), choice{Value: v.actor.ID, Label: string(v.actor.User.Email), Group: "You"})
+	return task{
+		title: "New access key", needs: manage.CreateAccessKey, submit: "Create the key", back: back,
+		fields: []field{
+			{Name: "principalId", Label: "For", Control: menu, Choices: unchosen(holders), Value: principal, Required: true, Hint: "The key has their rights, in this workspace only."},
+			{Name: "label", Label: "Label", Example: "Build server", Most: directory.MaxNameLength},
+			{Name: "expiresAt", Label: "Last day", Control: day, Hint: "In UTC. With none, the key works until it is revoked."},
+		},
+		do: func(values url.Values) (outcome, error) {
+			id := values.Get("principalId")
+			k, err := v.m.CreateAccessKey(v.ctx(), v.actor, store.AccessKey{
+				PrincipalType: principalType(id), PrincipalID: id, Label: values.Get("label"), ExpiresAt: startOf(values.Get("expiresAt"), 1),
+			})
+			return outcome{notice: "The key is created.", secret: []fact{copyable("Key ID", k.ID), copyable("Secret", k.Secret)}}, err
+		},
+	}, nil
+}
+
+func revokeAccessKey(v *visit) (task, error) {
+	k, err := find(v.m.AccessKeys(v.ctx(), v.actor))(v.id())
+	_, back := v.origin("access-keys")
+	return task{
+		title: "Revoke " + cmp.Or(k.Label, k.ID) + "?", lead: "The key, and every token that it was exchanged for, stop working at once. This cannot be undone.",
+		needs: manage.RevokeAccessKey.On(k.ID), submit: "Revoke the key", destroys: true, back: back,
+		do: only("", "The key is revoked.", func() error { return errorOf(v.m.RevokeAccessKey(v.ctx(), v.actor, k.ID)) }),
+	}, err
+}

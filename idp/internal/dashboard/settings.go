@@ -1,0 +1,131 @@
+package dashboard
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/store"
+)
+
+func nameField(value, example string) []field {
+	return []field{{Name: "name", Label: "Name", Value: value, Example: example, Required: true}}
+}
+
+func newAccount(v *visit) (task, error) {
+	return task{
+		title: "New account", lead: "An account is a team with members of its own. You own it, and it comes with a workspace of the same name.",
+		fields: nameField("", "Acme"), submit: "Create the account", back: prefix,
+		do: func(values url.Values) (outcome, error) {
+			account, err := v.m.CreateAccount(v.ctx(), v.caller, values.Get("name"))
+			return outcome{next: prefix + "/" + account.WorkspaceID, notice: "The account is created."}, err
+		},
+	}, nil
+}
+
+func newWorkspace(v *visit) (task, error) {
+	return task{
+		title: "New workspace", lead: "It has the same members as this one, and its own clients, policies, webhooks and audit log.",
+		needs: manage.CreateWorkspace, fields: nameField("", "Staging"), submit: "Create the workspace", back: v.url(),
+		do: func(values url.Values) (outcome, error) {
+			ws, err := v.m.CreateWorkspace(v.ctx(), v.actor, values.Get("name"))
+			return outcome{next: prefix + "/" + ws.WorkspaceID, notice: "The workspace is created."}, err
+		},
+	}, nil
+}
+
+func settings(v *visit) (screen, error) {
+	ws := v.actor.Workspace
+	mine, err := find(v.m.Workspaces(v.ctx(), v.caller))(ws.ID)
+	return screen{Title: "Settings", Lead: "The workspace, and the account that it belongs to.", Cards: []card{
+		{Title: "Workspace", Buttons: []button{{Label: "Rename", Href: v.to(manage.UpdateWorkspace.On(ws.ID), "settings", "rename")}}, Facts: []fact{
+			text("Name", ws.Name), copyable("Workspace ID", ws.ID), copyable("Account ID", ws.AccountID),
+			text("Your role", capital(string(v.may.Role))), text("Created", moment(ws.CreatedAt)),
+		}},
+		optionsCard("For you", option{"Make this your default", "The dashboard opens here, and the API and the huudis command act here unless told otherwise.", button{
+			Label: "Make default", Href: when(!mine.IsActive, v.url("settings", "default")), Posts: true,
+		}}),
+		optionsCard("Danger zone",
+			option{"Leave this account", "You need a new invitation to come back.", button{Label: "Leave", Href: v.url("members", v.actor.ID, "remove"), Tone: bad}},
+			option{"Delete this workspace", "With its clients, policies, keys and webhooks.", button{
+				Label: "Delete", Href: when(v.may.Role == store.RoleOwner && !v.may.First, v.to(manage.DeleteWorkspace.On(ws.ID), "settings", "delete")), Tone: bad,
+			}}),
+	}}, err
+}
+
+func renameWorkspace(v *visit) (task, error) {
+	return task{
+		title: "Rename the workspace", needs: manage.UpdateWorkspace.On(v.actor.Workspace.ID), fields: nameField(v.actor.Workspace.Name, ""), submit: "Save", back: v.url("settings"),
+		do: func(values url.Values) (outcome, error) {
+			return outcome{notice: "The workspace is renamed."}, errorOf(v.m.RenameWorkspace(v.ctx(), v.actor, values.Get("name")))
+		},
+	}, nil
+}
+
+func makeDefault(v *visit) (task, error) {
+	return task{
+		title: "Make " + v.actor.Workspace.Name + " your default?", lead: "The dashboard opens here, and the API acts here unless told otherwise.",
+		needs: manage.SwitchWorkspace, submit: "Make it the default", back: v.url("settings"),
+		do: only("", "This is now your default workspace.", func() error { return errorOf(v.m.Switch(v.ctx(), v.actor)) }),
+	}, nil
+}
+
+func deleteWorkspace(v *visit) (task, error) {
+	ws := v.actor.Workspace
+	return task{
+		title: "Delete " + ws.Name + "?", lead: "Its clients, providers, policies, keys and webhooks go with it, and their tokens stop working. This cannot be undone.",
+		needs: manage.DeleteWorkspace.On(ws.ID), submit: "Delete the workspace", destroys: true, back: v.url("settings"),
+		fields: []field{{Name: "name", Label: "Type the workspace's name to confirm", Required: true}},
+		do: func(values url.Values) (outcome, error) {
+			if values.Get("name") != strings.TrimSpace(ws.Name) {
+				return outcome{}, mistake("name", "that is not the name of this workspace")
+			}
+			first, err := access.Enter(v.ctx(), v.m.Store, v.caller, ws.AccountID)
+			if err != nil {
+				return outcome{}, err
+			}
+			return outcome{next: prefix + "/" + first.Workspace.ID, notice: ws.Name + " is deleted."}, v.m.DeleteWorkspace(v.ctx(), v.actor)
+		},
+	}, nil
+}
+
+func listServices(v *visit) (screen, error) {
+	list, err := v.m.Services(v.ctx(), v.actor)
+	return screen{
+		Title: "Settings", Lead: "The products that this account uses. Each brings four built-in policies.",
+		Buttons: []button{{Label: "Enable a service", Href: v.to(manage.EnableServices, "services", "new"), Tone: primary}},
+		Cards: []card{{Table: paged(v, "page", table{Columns: []string{"Service", "Policies"}}, list, func(name string) row {
+			var policies []string
+			for _, p := range access.Canned(name) {
+				policies = append(policies, p.Name)
+			}
+			permanent := name == access.OwnService
+			return cells(cell{Text: name, Badges: badgeIf(permanent, "Always on", plain)}, cell{Text: strings.Join(policies, ", ")}).
+				with(button{Label: "Disable", About: name, Href: when(!permanent, v.to(manage.DisableServices, "services", name, "disable"))})
+		})}},
+	}, err
+}
+
+func enableService(v *visit) (task, error) {
+	return task{
+		title: "Enable a service", lead: "It is enabled for the whole account.", needs: manage.EnableServices, submit: "Enable", back: v.url("services"),
+		fields: []field{{Name: "services", Label: "Product", Example: "wiki", Hint: "Its name, as in its actions: wiki for wiki:EditPage.", Required: true, Mono: true}},
+		do: func(values url.Values) (outcome, error) {
+			return outcome{notice: "The service is enabled."}, errorOf(v.m.SetServices(v.ctx(), v.actor, values["services"], true))
+		},
+	}, nil
+}
+
+func disableService(v *visit) (task, error) {
+	enabled, err := v.m.Services(v.ctx(), v.actor)
+	if err == nil && !slices.Contains(enabled, v.id()) {
+		err = store.ErrNotFound
+	}
+	return task{
+		title: "Disable " + v.id() + "?", lead: "In all of the account's workspaces, its built-in policies are detached, and service accounts' tokens for it stop working.",
+		needs: manage.DisableServices, submit: "Disable the service", destroys: true, back: v.url("services"),
+		do: only("", "The service is disabled.", func() error { return errorOf(v.m.SetServices(v.ctx(), v.actor, []string{v.id()}, false)) }),
+	}, err
+}
