@@ -16,6 +16,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/huudis/huudis/idp"
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/envelope"
 )
 
@@ -34,7 +35,8 @@ const (
 // and {file./path}, which are read once and never saved in Caddy's config.
 type App struct {
 	// The provider's public address, such as https://id.example.com. It must
-	// be HTTPS unless it is a loopback name. Required.
+	// be HTTPS unless it is a loopback name. Required, unless every gate has an
+	// issuer of its own.
 	Issuer string `json:"issuer,omitempty"`
 
 	// The address whose holder, once verified, owns the root account. It may
@@ -141,9 +143,16 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 // addGate registers the client of a gate that is being provisioned.
 func (a *App) addGate(g *Gate) error {
 	a.gates = append(a.gates, g)
-	a.config.Gates = append(a.config.Gates, idp.Gate{
+	if g.remote != nil {
+		return nil
+	}
+	own := idp.Gate{
 		Product: g.Product, RedirectURIs: g.options.RedirectURIs(), AccessTokenTTL: time.Duration(g.AccessTokenTTL), ServiceAccounts: g.ServiceAccounts,
-	})
+	}
+	if g.APIKeys != nil {
+		own.KeysBy = cmp.Or(contract.Tenancy(g.Tenant), contract.ByUser)
+	}
+	a.config.Gates = append(a.config.Gates, own)
 	return a.config.Validate()
 }
 
@@ -186,6 +195,9 @@ func (a *App) Cleanup() error {
 	if a.node == nil {
 		return nil
 	}
+	if a.provider != nil {
+		a.provider.Stop() // Caddy does not call Stop if the configuration fails after Start
+	}
 	return a.node.release()
 }
 
@@ -214,14 +226,19 @@ func (a *App) maxStale() time.Duration { return cmp.Or(time.Duration(a.MaxStale)
 
 var errNoApp = errors.New("the provider is not configured; add to the global options: huudis { issuer https://id.example.com }")
 
-// appOf finds the app for a handler.
-func appOf(ctx caddy.Context) (*App, error) {
-	module, err := ctx.AppIfConfigured(appName)
+// appOf finds the app for a handler. One that needs no provider gets an app with
+// the defaults if there is none.
+func appOf(ctx caddy.Context, needsProvider bool) (*App, error) {
+	find := ctx.App
+	if needsProvider {
+		find = ctx.AppIfConfigured
+	}
+	module, err := find(appName)
 	if err != nil && !errors.Is(err, caddy.ErrNotConfigured) {
 		return nil, err
 	}
 	app, ok := module.(*App)
-	if !ok {
+	if !ok || needsProvider && app.Issuer == "" {
 		return nil, errNoApp
 	}
 	return app, nil

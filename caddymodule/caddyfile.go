@@ -1,6 +1,8 @@
 package caddymodule
 
 import (
+	"encoding/json"
+
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
@@ -71,6 +73,9 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(r.places) == 1 {
+		return nil, r.locate(errNoApp)
+	}
 	if _, _, err := a.resolve(putOff); err != nil {
 		return nil, r.locate(err)
 	}
@@ -133,57 +138,15 @@ func parseIDP(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	if h.NextArg() || h.NextBlock(0) {
 		return nil, h.Err("huudis_idp takes no options; they go in the huudis block of the global options")
 	}
-	if h.Option(appName) == nil {
+	if !hasProvider(h) {
 		return nil, h.WrapErr(errNoApp)
 	}
 	return new(IDP), nil
 }
 
-// parseGate reads:
-//
-//	huudis_gate <product> {
-//		origin           <origins...>
-//		public           <paths...>
-//		audience         <client ids...>
-//		service_accounts
-//		access_token_ttl <duration>
-//		require          anyone | member | mfa | email <addresses...> | domain <domains...>
-//		allow_origin     <origins...>
-//		auth_path        <path>
-//		callback_path    <path>
-//	}
-func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
-	r, g := newReader(h.Dispenser), new(Gate)
-	args := h.RemainingArgs()
-	if len(args) != 1 {
-		return nil, h.Err("huudis_gate takes one name, the product's; write it like: huudis_gate wiki")
-	}
-	if h.Option(appName) == nil {
-		return nil, h.WrapErr(errNoApp)
-	}
-	g.Product = args[0]
-	err := r.block("", grammar{
-		"origin":           many(&g.Origins, "https://app.example.com"),
-		"public":           many(&g.Public, "/healthz /assets/*"),
-		"audience":         many(&g.Audience, g.Product+"-cli"),
-		"access_token_ttl": duration(&g.AccessTokenTTL, "1h"),
-		"service_accounts": flag(&g.ServiceAccounts),
-		"require":          g.parseRequire,
-		"allow_origin":     many(&g.AllowOrigins, "https://app.example.com"),
-		"auth_path":        one(&g.AuthPath, "/_auth"),
-		"callback_path":    one(&g.CallbackPath, "/_auth/callback"),
-	})
-	if err != nil {
-		return nil, err
-	}
-	_, err = g.resolve(putOff)
-	return g, r.locate(err)
-}
-
-func (g *Gate) parseRequire(l line) error {
-	if len(l.args) == 0 {
-		return l.usage("domain example.com")
-	}
-	g.Require = append(g.Require, Requirement{Kind: l.args[0], Values: l.args[1:]})
-	return nil
+// hasProvider reports whether the global options name an issuer.
+func hasProvider(h httpcaddyfile.Helper) bool {
+	var a App
+	option, ok := h.Option(appName).(httpcaddyfile.App)
+	return ok && json.Unmarshal(option.Value, &a) == nil && a.Issuer != ""
 }

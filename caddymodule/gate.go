@@ -1,10 +1,8 @@
 package caddymodule
 
 import (
-	"cmp"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -12,7 +10,6 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"github.com/huudis/huudis/internal/option"
 	"github.com/huudis/huudis/internal/weburl"
 	"github.com/huudis/huudis/session"
 	"github.com/huudis/huudis/session/gate"
@@ -44,11 +41,52 @@ type Gate struct {
 	// this product. Default: only those of the root workspace.
 	ServiceAccounts bool `json:"service_accounts,omitempty"`
 
-	// Default: the app's.
+	// Default: the app's. With issuer it is how often a session is refreshed
+	// there, and the default is 5m.
 	AccessTokenTTL caddy.Duration `json:"access_token_ttl,omitempty"`
 
 	// What a caller must meet, all of it. Default: any user.
 	Require []Requirement `json:"require,omitempty"`
+
+	// Actions that the root workspace's policies must allow the caller.
+	Authorize []Permission `json:"authorize,omitempty"`
+
+	// Actions that the tenant's own policies must allow the caller. Anyone may
+	// own a tenant, so this must not guard what is the operator's.
+	AuthorizeTenant []Permission `json:"authorize_tenant,omitempty"`
+
+	// What X-Huudis-Tenant names: the user, their active workspace, or either
+	// the user or one of their accounts. user, workspace or account. Default: user.
+	Tenant string `json:"tenant,omitempty"`
+
+	// "product" has a sign-out end all of the user's sessions with this product
+	// and its audience. Default: session, which ends this browser's.
+	Logout string `json:"logout,omitempty"`
+
+	// Accept requests signed with the product's API keys.
+	APIKeys *APIKeys `json:"api_keys,omitempty"`
+
+	// Add X-Huudis-Assertion, a JWT by which the upstream can verify the identity.
+	Assertion bool `json:"assertion,omitempty"`
+
+	// Pass the access token as Authorization: Bearer. The upstream can then act
+	// as the user wherever that token is accepted.
+	ForwardToken bool `json:"forward_token,omitempty"`
+
+	// Answer the checks of other proxies.
+	ForwardAuth *ForwardAuth `json:"forward_auth,omitempty"`
+
+	// Another OpenID Connect provider that signs this gate's users in, exactly
+	// as its discovery document spells it. Default: the built-in one.
+	Issuer string `json:"issuer,omitempty"`
+
+	// With issuer: the gate's client there. The id is required.
+	ClientID     string `json:"client_id,omitempty"`
+	ClientSecret string `json:"client_secret,omitempty"`
+
+	// With issuer: the scopes to ask for. Default: openid, profile, email and,
+	// where it is offered, offline_access.
+	Scopes []string `json:"scopes,omitempty"`
 
 	// Origins whose pages may call this site with the user's cookie and read
 	// the answer. They can do all that the user can.
@@ -62,18 +100,10 @@ type Gate struct {
 
 	app          *App
 	options      gate.Options
+	remote       *session.Remote
 	origins      []weburl.Origin
 	getsCallback bool
 	gate         *gate.Gate
-}
-
-// Requirement is one condition of a gate.
-type Requirement struct {
-	// anyone, member (of the root workspace), mfa, email or domain.
-	Kind string `json:"kind"`
-
-	// For email and domain: those that are allowed.
-	Values []string `json:"values,omitempty"`
 }
 
 // CaddyModule implements caddy.Module.
@@ -81,25 +111,12 @@ func (*Gate) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.huudis_gate", New: func() caddy.Module { return new(Gate) }}
 }
 
-// resolve turns the handler's options into the gate's, and checks them.
-func (g *Gate) resolve(e expander) (gate.Options, error) {
-	r := &resolution{expand: e}
-	o := gate.Options{
-		Product: g.Product, AuthPath: g.AuthPath, CallbackPath: g.CallbackPath, Public: g.Public,
-		Origins: r.list("origin", g.Origins, standInURL), AllowOrigins: r.list("allow_origin", g.AllowOrigins, standInURL),
-	}
-	for _, req := range g.Require {
-		o.Require = append(o.Require, gate.Requirement(req))
-	}
-	return o, cmp.Or(r.err, o.Validate(), option.AtLeast("access_token_ttl", time.Duration(g.AccessTokenTTL), 2*time.Second))
-}
-
 // Provision implements caddy.Provisioner.
 func (g *Gate) Provision(ctx caddy.Context) (err error) {
-	if g.app, err = appOf(ctx); err != nil {
+	if g.app, err = appOf(ctx, g.Issuer == ""); err != nil {
 		return err
 	}
-	if g.options, err = g.resolve(expand); err != nil {
+	if g.options, g.remote, err = g.resolve(expand); err != nil {
 		return fmt.Errorf("huudis_gate %s: %w", g.Product, err)
 	}
 	site := siteOf(ctx)
@@ -129,12 +146,17 @@ func (g *Gate) build(a *App) (err error) {
 			neighbours = append(neighbours, other.Product)
 		}
 	}
+	provider := a.provider.InProcess()
+	if g.remote != nil {
+		g.remote.Vault, g.remote.SessionTTL = provider, provider.SessionTTL()
+	}
 	g.gate, err = gate.New(g.options, gate.Wiring{
 		Sessions: session.NewManager(session.Config{
 			Product: g.Product, Audience: g.Audience, ServiceAccounts: g.ServiceAccounts, MaxStale: a.maxStale(),
-			Issuer: a.provider.InProcess(), Memory: a.node.memory, Keyring: a.node.backend.Keyring(), Log: a.log,
+			ForwardToken: g.ForwardToken, Issuer: provider, Directory: provider, Remote: g.remote,
+			Memory: a.node.memory, Keyring: a.node.backend.Keyring(), Log: a.log,
 		}),
-		Neighbours: neighbours, Metrics: a.node.metrics, Now: time.Now,
+		Neighbours: neighbours, Notary: provider, Metrics: a.node.metrics, Now: time.Now,
 	})
 	return err
 }
@@ -150,7 +172,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if !g.app.await(w, r) {
 		return nil
 	}
-	return g.gate.Serve(w, r, gate.Inbound{Original: originalURL(r), ClientAddress: clientAddress(r)},
+	return g.gate.Serve(w, r, g.inbound(r),
 		func(w http.ResponseWriter, r *http.Request, id *gate.Identity) error {
 			if repl, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
 				// A stranger's fields are known and empty, or header_up would
@@ -166,11 +188,15 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 		})
 }
 
-func originalURL(r *http.Request) *url.URL {
+func (g *Gate) inbound(r *http.Request) gate.Inbound {
+	in := gate.Inbound{Original: r.URL, ClientAddress: clientAddress(r)}
 	if original, ok := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request); ok {
-		return original.URL
+		in.Original, in.Method, in.Target = original.URL, original.Method, original.RequestURI
 	}
-	return r.URL
+	if g.ForwardAuth != nil {
+		in.TrustedProxy, _ = caddyhttp.GetVar(r.Context(), caddyhttp.TrustedProxyVarKey).(bool)
+	}
+	return in
 }
 
 var (

@@ -24,7 +24,7 @@ func (*IDP) CaddyModule() caddy.ModuleInfo {
 
 // Provision implements caddy.Provisioner.
 func (h *IDP) Provision(ctx caddy.Context) (err error) {
-	if h.app, err = appOf(ctx); err == nil {
+	if h.app, err = appOf(ctx, true); err == nil {
 		h.app.hasIDP = true
 	}
 	return err

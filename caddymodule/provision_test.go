@@ -24,7 +24,7 @@ func provision(t *testing.T, config []byte) (*App, error) {
 	if err != nil {
 		return nil, err
 	}
-	return appOf(ctx)
+	return appOf(ctx, true)
 }
 
 func provisionCaddyfile(t *testing.T, global, sites string) (*App, error) {

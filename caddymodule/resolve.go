@@ -95,7 +95,12 @@ func (r *resolution) is(name, value, usual, unusual string) bool {
 	return value == unusual
 }
 
-const standInURL = "https://example.com"
+const (
+	standInURL = "https://example.com"
+	// unservedIssuer is for an app that only keeps the sessions of gates which have
+	// an issuer of their own. No handler serves it, and no gate takes its tokens.
+	unservedIssuer = "http://unserved.localhost"
+)
 
 // resolve turns the app's options into the provider's, and checks them.
 func (a *App) resolve(e expander) (idp.Config, idp.Storage, error) {
@@ -117,6 +122,9 @@ func (a *App) resolve(e expander) (idp.Config, idp.Storage, error) {
 		AuditRetention:  time.Duration(a.AuditRetention),
 		NoRateLimits:    r.is("rate_limits", a.RateLimits, "on", "off"),
 		AllowEgress:     r.list("allow_egress", a.AllowEgress, "127.0.0.1"),
+	}
+	if a.Issuer == "" && a.Name+a.Owner+a.SignUp == "" && a.SMTP == nil && a.Clients == nil && a.Providers == nil {
+		config.Issuer = unservedIssuer
 	}
 	if a.SMTP != nil {
 		config.SMTP = r.text("smtp", cmp.Or(a.SMTP.URL, "missing"), "smtp://localhost")

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"slices"
 )
 
@@ -12,7 +13,7 @@ func (a *App) warn() {
 	if a.config.NoRateLimits {
 		a.log.Warn("rate_limits is off, so passwords can be guessed at full speed; remove it after load tests")
 	}
-	if !a.hasIDP && a.storage.Database == "" {
+	if !a.hasIDP && a.Issuer != "" && a.storage.Database == "" {
 		a.log.Warn("no site serves the provider, so nobody can sign in; add huudis_idp to the issuer's site", "issuer", a.config.Issuer)
 	}
 	if a.SMTP == nil && !a.provider.InProcess().Origin().Loopback() {
@@ -30,9 +31,16 @@ func (a *App) warn() {
 
 func (a *App) warnAbout(g *Gate) {
 	log := a.log.With("product", g.Product)
-	if a.config.SignUp == "open" && !slices.ContainsFunc(g.Require, func(r Requirement) bool { return r.Kind != "mfa" }) {
+	if a.config.SignUp == "open" && g.remote == nil && !g.options.SaysWho() {
 		log.Warn("signup is open and no require line of this gate says who may pass, so it admits anyone who signs up; " +
 			"add require member, email or domain, or say so with: require anyone")
+	}
+	if g.remote != nil && !g.options.SaysWho() {
+		log.Warn("no require line of this gate says who may pass, so it admits every user of its issuer; " +
+			"add require email, domain or group, or say so with: require anyone")
+	}
+	if g.AuthorizeTenant != nil && cmp.Or(g.Tenant, "user") == "user" {
+		log.Warn("with tenant user everyone is in their own tenant, where authorize_tenant allows all; add: tenant workspace")
 	}
 	for _, origin := range g.origins {
 		if !origin.HTTPS() && !origin.Loopback() {

@@ -44,6 +44,7 @@ type Backend struct {
 	keys      *token.Keys
 	coord     *coord.Coordinator
 	passwords *password.Pool
+	groups    groupView
 
 	// instance is nil until the database has been reached and checked.
 	instance atomic.Pointer[store.Instance]
@@ -66,7 +67,7 @@ func Open(storage Storage, node Node) (*Backend, error) {
 	if err := storage.Validate(); err != nil {
 		return nil, err
 	}
-	b := &Backend{node: node, storage: storage, passwords: password.NewPool()}
+	b := &Backend{node: node, storage: storage, passwords: password.NewPool(), groups: groupView{loading: make(chan struct{}, 1)}}
 	var err error
 	b.store, b.ring, err = storage.open(store.Options{Now: node.Now, Latency: node.Metrics.StoreLatency, Committed: b.committed})
 	if err != nil {
@@ -101,6 +102,7 @@ func (b *Backend) Close() error {
 
 // committed makes a change hold on this node before its request is answered.
 func (b *Backend) committed(changes []contract.Change) {
+	b.noteGroups(changes, false)
 	if b.node.Follower != nil {
 		b.node.Follower.Apply(changes)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/option"
 	"github.com/huudis/huudis/internal/weburl"
@@ -44,6 +45,8 @@ type Gate struct {
 	RedirectURIs    []string
 	AccessTokenTTL  time.Duration
 	ServiceAccounts bool
+	// KeysBy is the gate's tenancy if it takes API keys, and otherwise empty.
+	KeysBy contract.Tenancy
 }
 
 var errReserved = errors.New("that name stands for the provider's own API; choose another")
@@ -74,7 +77,10 @@ func (s *settings) addGate(g Gate) error {
 		return errors.New("a client has the same name; a gate registers its own client, so remove or rename that one")
 	case taken && other.AccessTokenTTL != c.AccessTokenTTL:
 		return errors.New("its gates differ in access_token_ttl; give them all the same")
+	case other.KeysBy != "" && g.KeysBy != "" && other.KeysBy != g.KeysBy:
+		return errors.New("its gates that take api_keys differ in tenant; give them all the same")
 	}
+	c.KeysBy = cmp.Or(other.KeysBy, g.KeysBy)
 	c.RedirectURIs = slices.Concat(other.RedirectURIs, g.RedirectURIs)
 	c.ServiceAccounts = other.ServiceAccounts || g.ServiceAccounts
 	s.clients[g.Product] = c

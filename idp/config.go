@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	netmail "net/mail"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -142,12 +141,9 @@ func (s *settings) parseMail(c Config) (err error) {
 
 func (s *settings) parseEgress(c Config) error {
 	for _, text := range c.AllowEgress {
-		prefix, err := netip.ParsePrefix(text)
-		if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
-			prefix, err = addr.Prefix(addr.BitLen())
-		}
+		prefix, err := weburl.ParseRange(text)
 		if err != nil {
-			return option.Wrap("allow_egress", text, fmt.Errorf("%q is not an address or a range; write it like 10.0.0.0/8", text))
+			return option.Wrap("allow_egress", text, err)
 		}
 		s.egress = append(s.egress, prefix)
 	}

@@ -75,6 +75,9 @@ func (b *Backend) catchUp(ctx context.Context) error {
 		}
 		b.cursor = next
 	}
+	if _, err := b.rootGroups(ctx); err != nil {
+		return err
+	}
 	if b.node.Follower != nil {
 		b.node.Follower.Confirm(started)
 	}
@@ -89,6 +92,7 @@ func (b *Backend) apply(ctx context.Context, changes []contract.Change, missedSo
 	if missedSome || slices.ContainsFunc(changes, func(c contract.Change) bool { return c.Kind == contract.KeysChanged }) {
 		err = b.keys.Load(ctx)
 	}
+	b.noteGroups(changes, missedSome)
 	if b.node.Follower != nil {
 		if missedSome {
 			b.node.Follower.Forget()

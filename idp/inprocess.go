@@ -14,7 +14,7 @@ import (
 var errNotConnected = errors.New("the database has not been reached yet")
 
 // InProcess is the provider as the gates of the same process use it. It
-// satisfies session.Issuer, which documents the methods.
+// satisfies the interfaces of session.Config, which document the methods.
 type InProcess struct{ p *Provider }
 
 // InProcess returns the gates' view of the provider.

@@ -83,6 +83,7 @@ func (p *Provider) wire(throttled bool) error {
 	workspaces := &manage.Service{
 		Store: b.store, Clients: clients, Directory: p.directory, Social: pages.Social, Machines: machines,
 		SignIn: signIn, SignOut: p.signOut, Limiter: limiter, WebhookSecrets: p.webhooks.Secrets, Guard: s.egress,
+		APIKeySecrets: b.ring.Box(seal.APIKeySecret),
 	}
 	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: workspaces}).Register(p.mux)
 	(&dashboard.Dashboard{Site: pages.Site, Manage: workspaces, Vouchers: vouchers}).Register(p.mux)

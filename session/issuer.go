@@ -1,6 +1,6 @@
 // Package session is the product side: the cookie, single-flight refresh, the
 // checks on tokens and the view of what has been revoked. It reaches the
-// provider only through Issuer, and imports neither Caddy nor idp.
+// provider only through the interfaces of Config, and imports neither Caddy nor idp.
 package session
 
 import (
@@ -25,7 +25,7 @@ type Issuer interface {
 	// IsRoot reports whether a workspace is the operator's.
 	IsRoot(workspaceID string) bool
 
-	// Verify checks an access token's signature, type and issuer, with no I/O.
+	// Verify checks an access token's signature, type and issuer.
 	Verify(accessToken string) (*contract.Claims, error)
 
 	// Redeem exchanges a code for a cookie. A repeat by the same browser gets

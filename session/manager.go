@@ -5,12 +5,17 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"slices"
-	"sync/atomic"
+	"strings"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/seal"
+	"github.com/huudis/huudis/session/internal/facts"
+	"github.com/huudis/huudis/session/internal/remote"
+	"github.com/huudis/huudis/session/internal/stream"
 )
 
 // errStale is why nobody is admitted by a node that may have missed a revocation.
@@ -23,12 +28,20 @@ type Config struct {
 	Audience []string
 	// ServiceAccounts is whether those of other accounts than the root are accepted.
 	ServiceAccounts bool
-	MaxStale        time.Duration
-	Issuer          Issuer
-	Memory          *Memory
-	Keyring         *seal.Keyring
-	Log             *slog.Logger
+	// ForwardToken is whether a cookie's Session keeps its access token.
+	ForwardToken bool
+	MaxStale     time.Duration
+	// Issuer and Directory are the built-in provider. With Remote they are not used.
+	Issuer    Issuer
+	Directory facts.Directory
+	Remote    *Remote
+	Memory    *Memory
+	Keyring   *seal.Keyring
+	Log       *slog.Logger
 }
+
+// Remote names another OpenID Connect provider, and the gate's client there.
+type Remote = remote.Options
 
 // Manager judges one product's cookies and tokens. With a credential that it
 // has seen before, it does no I/O and checks no signature.
@@ -37,53 +50,37 @@ type Config struct {
 // other error means that the answer is unknown.
 type Manager struct {
 	Config
+	// Outside is the client of the remote provider, if there is one.
+	Outside *remote.Client
+	// Facts and Streams are the node's.
+	Facts   *facts.Cache
+	Streams *stream.Registry
+
 	codec codec
+	// realm is empty for the built-in provider.
+	realm string
 }
 
 // NewManager leaves out an audience that can be no client, so that removing a
 // client from the configuration also ends its tokens.
 func NewManager(c Config) *Manager {
-	c.Audience = slices.DeleteFunc(slices.Clone(c.Audience), func(id string) bool {
-		if c.Issuer.MayExist(id) {
+	m := &Manager{Config: c, Facts: c.Memory.facts, Streams: c.Memory.streams, codec: newCodec(c.Product, c.Keyring)}
+	if c.Remote != nil {
+		m.Outside = remote.NewClient(*c.Remote, c.Memory.provider(c.Remote.Issuer), remote.Gate{
+			Product: c.Product, Audience: c.Audience, Keyring: c.Keyring, Now: c.Memory.now, Log: c.Log,
+		})
+		// The audience is part of it because the client checks that, and the cache does not.
+		m.Issuer, m.Directory, m.realm = m.Outside, nil, m.Outside.Realm()+strings.Join(c.Audience, " ")
+	}
+	m.Audience = slices.DeleteFunc(slices.Clone(c.Audience), func(id string) bool {
+		if m.Issuer.MayExist(id) {
 			return false
 		}
 		c.Log.Warn("an audience names no client; declare it in the huudis block", "product", c.Product, "audience", id)
 		return true
 	})
-	return &Manager{Config: c, codec: newCodec(c.Product, c.Keyring)}
+	return m
 }
-
-// credential is a cookie or token that has been verified. Times are epoch
-// milliseconds.
-type credential struct {
-	// claims is nil for a cookie of ours whose token no longer verifies, as
-	// after its key was withdrawn. Its refresh token may still be good.
-	claims    *contract.Claims
-	expiresAt int64
-	keyEpoch  uint64
-
-	// The rest is for cookies.
-	product      string
-	renewAt      int64
-	refreshToken string
-	generation   int64
-	// repacked is the same cookie under the first secret, if it came under another.
-	repacked string
-	// reportAt is when Issuer.Seen is next to be tried.
-	reportAt atomic.Int64
-}
-
-// Session is a caller who has been recognised.
-type Session struct {
-	*contract.Claims
-	// newCookie is the value that the browser should hold from now on, if it
-	// is not the one that it sent. It may be set until renewAt.
-	newCookie string
-	renewAt   int64
-}
-
-// HasNewCookie reports whether the response should ask NewCookie.
-func (s Session) HasNewCookie() bool { return s.newCookie != "" }
 
 // NewCookie returns the cookie to set, or nothing if it is too late. Ask when
 // the response's header is written: once a cookie is due, the browser may hold
@@ -111,21 +108,41 @@ func (m *Manager) Bearer(token string) (Session, error) {
 	if err != nil {
 		return Session{}, err
 	}
-	c, err := m.Memory.verified(&m.Memory.tokens, token, func() (*credential, error) {
+	fits := func(c *credential) bool { return c.realm == m.realm && now < c.renewAt }
+	c, err := m.Memory.verified(&m.Memory.tokens, token, fits, func() (*credential, error) {
 		claims, err := m.Issuer.Verify(token)
 		if err != nil || now >= claims.Expiry().UnixMilli() {
-			return nil, contract.ErrRefused
+			return nil, cmp.Or(err, contract.ErrRefused)
 		}
-		return &credential{claims: claims, expiresAt: claims.Expiry().UnixMilli()}, nil
+		c := &credential{claims: compact(claims), expiresAt: claims.Expiry().UnixMilli(), realm: m.realm, renewAt: math.MaxInt64}
+		if m.Outside != nil && remote.Opaque(token) {
+			c.renewAt = now + remote.IntrospectEvery.Milliseconds()
+		}
+		return c, nil
 	})
 	if err != nil || now >= c.expiresAt || m.Memory.isRevoked(c.claims.SessionID) || !m.accepts(c.claims) {
-		return Session{}, contract.ErrRefused
+		return Session{}, cmp.Or(err, contract.ErrRefused)
 	}
-	return Session{Claims: c.claims}, nil
+	return Session{Claims: c.claims, AccessToken: token}, nil
+}
+
+// Key finds one of the product's API keys, which may be revoked.
+func (m *Manager) Key(ctx context.Context, id string) (*contract.Key, error) {
+	if _, err := m.now(); err != nil || !ident.Is(ident.APIKey, id) {
+		return nil, cmp.Or(err, contract.ErrRefused)
+	}
+	key, err := m.Facts.Key(ctx, m.Directory, id)
+	if err != nil || key.Product != m.Product {
+		return nil, cmp.Or(err, contract.ErrRefused)
+	}
+	return key, nil
 }
 
 // accepts reports whether a good token is one for this product.
 func (m *Manager) accepts(c *contract.Claims) bool {
+	if m.Outside != nil {
+		return true // it has checked the audience
+	}
 	if c.WorkspaceID != "" && !m.Issuer.IsRoot(c.WorkspaceID) {
 		// Only a token for the product itself shows that its account has enabled it.
 		return m.ServiceAccounts && c.Audience == m.Product
@@ -143,7 +160,11 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 	}
 	candidates := make([]*credential, 0, 2)
 	for _, value := range values {
-		if c, err := m.open(value); err == nil && (c.claims == nil || !m.Memory.isRevoked(c.claims.SessionID)) {
+		switch c, err := m.open(ctx, value); {
+		case errors.Is(err, contract.ErrRefused):
+		case err != nil:
+			return Session{}, err
+		case c.claims == nil || !m.Memory.isRevoked(c.claims.SessionID):
 			candidates = append(candidates, c)
 		}
 	}
@@ -168,36 +189,33 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 	return Session{}, contract.ErrRefused
 }
 
-func (c *credential) sameSession(other *credential) bool {
-	return c.claims != nil && other.claims != nil && c.claims.SessionID == other.claims.SessionID
-}
-
-func (c *credential) session(newCookie string) Session {
-	return Session{Claims: c.claims, newCookie: newCookie, renewAt: c.renewAt}
-}
-
 // open verifies a cookie, expired or not.
-func (m *Manager) open(value string) (*credential, error) {
-	c, err := m.Memory.verified(&m.Memory.cookies, value, func() (*credential, error) {
+func (m *Manager) open(ctx context.Context, value string) (*credential, error) {
+	fits := func(c *credential) bool { // the cache is every gate's
+		return c.product == m.Product && c.realm == m.realm && (c.accessToken != "" || !m.ForwardToken)
+	}
+	return m.Memory.verified(&m.Memory.cookies, value, fits, func() (*credential, error) {
 		t, outdated, err := m.codec.unpack(value)
 		if err != nil {
 			return nil, err
 		}
 		c := &credential{
-			product: m.Product, expiresAt: t.AccessExpAt, renewAt: t.RenewAt, refreshToken: t.RefreshToken, generation: t.Generation,
+			product: m.Product, realm: m.realm, expiresAt: t.AccessExpAt, renewAt: t.RenewAt, refreshToken: t.RefreshToken, generation: t.Generation,
 		}
-		if claims, err := m.Issuer.Verify(t.AccessToken); err == nil {
-			c.claims = claims
+		accessToken := t.AccessToken
+		if m.Outside != nil {
+			c.claims, accessToken, err = m.Outside.Open(ctx, t)
+		} else if claims, err := m.Issuer.Verify(accessToken); err == nil && claims.Audience == m.Product {
+			c.claims = compact(claims)
 		}
-		if outdated {
+		if m.ForwardToken {
+			c.accessToken = accessToken
+		}
+		if outdated && err == nil {
 			c.repacked, err = m.codec.pack(t)
 		}
 		return c, err
 	})
-	if err != nil || c.product != m.Product { // the cache is every product's
-		return nil, contract.ErrRefused
-	}
-	return c, nil
 }
 
 // Redeem exchanges an authorization code for a session with a new cookie.
@@ -206,7 +224,7 @@ func (m *Manager) Redeem(ctx context.Context, r contract.Redemption, peer contra
 	if err != nil {
 		return Session{}, "", err
 	}
-	c, err := m.open(cookie)
+	c, err := m.open(ctx, cookie)
 	if err != nil || c.claims == nil {
 		return Session{}, "", errUnreadable
 	}
@@ -220,7 +238,7 @@ func (m *Manager) caller(peer contract.Peer) contract.Caller {
 // Memberships lists the workspaces that a caller can act in. Do not change the
 // list: it is shared.
 func (m *Manager) Memberships(ctx context.Context, s Session) ([]contract.Membership, error) {
-	list, err := m.Memory.membershipsOf(s.Subject, func() ([]contract.Membership, error) { return m.Issuer.Memberships(ctx, s.Subject) })
+	list, err := m.Facts.Memberships(s.Subject, func() ([]contract.Membership, error) { return m.Issuer.Memberships(ctx, s.Subject) })
 	if s.WorkspaceID != "" {
 		list = slices.DeleteFunc(slices.Clone(list), func(other contract.Membership) bool { return other.WorkspaceID != s.WorkspaceID })
 	}

@@ -13,6 +13,9 @@ import (
 
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/metrics"
+	"github.com/huudis/huudis/session/internal/facts"
+	"github.com/huudis/huudis/session/internal/remote"
+	"github.com/huudis/huudis/session/internal/stream"
 )
 
 const (
@@ -36,8 +39,10 @@ type Memory struct {
 	// verified before.
 	keyEpoch atomic.Uint64
 
-	memberships           *otter.Cache[string, []contract.Membership]
-	memberHit, memberMiss prometheus.Counter
+	facts   *facts.Cache
+	streams *stream.Registry
+	// providers maps a remote issuer to its *remote.Provider.
+	providers sync.Map
 
 	renewals singleflight.Group
 	reports  chan struct{}
@@ -46,17 +51,19 @@ type Memory struct {
 	confirmed atomic.Int64
 
 	mu sync.RWMutex
-	// revoked maps the id of a session or a deleted client to when its last token has expired.
+	// revoked maps the id of a session, a key or a deleted client to when its last token has expired.
 	revoked  map[string]int64
 	prunedAt time.Time
-	// memberEpoch rises with each change of membership, so that a list read
-	// before the change is not cached after it.
-	memberEpoch uint64
 }
 
 // credentialCache is keyed by SHA-256, and so holds no cookie and no token.
 type credentialCache struct {
-	*otter.Cache[[sha256.Size]byte, *credential]
+	// entries is an interface so that importers do not compile otter again.
+	entries interface {
+		GetIfPresent([sha256.Size]byte) (*credential, bool)
+		Set([sha256.Size]byte, *credential) (*credential, bool)
+		StopAllGoroutines() bool
+	}
 	hit, miss prometheus.Counter
 }
 
@@ -65,7 +72,7 @@ type credentialCache struct {
 func NewMemory(now func() time.Time, m *metrics.Set) *Memory {
 	credentials := func(name string) credentialCache {
 		return credentialCache{
-			Cache: otter.Must(&otter.Options[[sha256.Size]byte, *credential]{
+			entries: otter.Must(&otter.Options[[sha256.Size]byte, *credential]{
 				MaximumSize: cacheSize,
 				ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[[sha256.Size]byte, *credential]) time.Duration {
 					return max(time.UnixMilli(e.Value.expiresAt).Sub(now()), 0) + 10*time.Second
@@ -74,23 +81,26 @@ func NewMemory(now func() time.Time, m *metrics.Set) *Memory {
 			hit: m.CacheLookups.WithLabelValues(name, "hit"), miss: m.CacheLookups.WithLabelValues(name, "miss"),
 		}
 	}
-	return &Memory{
-		now:         now,
-		cookies:     credentials("cookie"),
-		tokens:      credentials("bearer"),
-		memberships: otter.Must(&otter.Options[string, []contract.Membership]{MaximumSize: cacheSize}),
-		memberHit:   m.CacheLookups.WithLabelValues("membership", "hit"),
-		memberMiss:  m.CacheLookups.WithLabelValues("membership", "miss"),
-		reports:     make(chan struct{}, maxReports),
-		revoked:     make(map[string]int64),
+	memory := &Memory{
+		now:     now,
+		cookies: credentials("cookie"),
+		tokens:  credentials("bearer"),
+		facts:   facts.NewCache(m),
+		reports: make(chan struct{}, maxReports),
+		revoked: make(map[string]int64),
 	}
+	memory.streams = stream.NewRegistry(stream.View{
+		Now: func() int64 { return now().UnixMilli() }, Revoked: memory.isRevoked, Confirmed: memory.confirmed.Load, Changes: memory.facts.Changes,
+	})
+	return memory
 }
 
-// Close stops the caches' timers.
+// Close stops the caches' timers, and ends the requests that are still open.
 func (m *Memory) Close() {
-	m.cookies.StopAllGoroutines()
-	m.tokens.StopAllGoroutines()
-	m.memberships.StopAllGoroutines()
+	m.cookies.entries.StopAllGoroutines()
+	m.tokens.entries.StopAllGoroutines()
+	m.facts.Close()
+	m.streams.Close()
 }
 
 // Apply implements contract.Follower.
@@ -98,12 +108,11 @@ func (m *Memory) Apply(changes []contract.Change) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, c := range changes {
+		m.facts.Apply(c)
 		switch c.Kind {
 		case contract.SessionRevoked, contract.ClientRevoked:
 			m.revoked[c.Subject] = c.Until.UnixMilli()
-		case contract.MembershipsChanged:
-			m.memberEpoch++
-			m.memberships.Invalidate(c.Subject)
+			m.streams.Wake()
 		case contract.KeysChanged:
 			m.keyEpoch.Add(1)
 		}
@@ -112,11 +121,9 @@ func (m *Memory) Apply(changes []contract.Change) {
 
 // Forget implements contract.Follower.
 func (m *Memory) Forget() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	m.keyEpoch.Add(1)
-	m.memberEpoch++
-	m.memberships.InvalidateAll()
+	m.facts.Forget()
+	m.streams.Distrust()
 }
 
 // Confirm implements contract.Follower.
@@ -137,11 +144,11 @@ func (m *Memory) isRevoked(id string) bool {
 	return revoked
 }
 
-// verified returns the cached credential for a cookie or token, or else caches
-// what verify makes of it.
-func (m *Memory) verified(cache *credentialCache, raw string, verify func() (*credential, error)) (*credential, error) {
-	key, epoch := sha256.Sum256([]byte(raw)), m.keyEpoch.Load()
-	if c, ok := cache.GetIfPresent(key); ok && c.keyEpoch == epoch {
+// verified returns the cached credential for a cookie or token if it fits the
+// gate that asks, or else caches what verify makes of it.
+func (m *Memory) verified(cache *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*credential, error) {
+	key, epoch := digest(raw), m.keyEpoch.Load()
+	if c, ok := cache.entries.GetIfPresent(key); ok && c.keyEpoch == epoch && fits(c) {
 		cache.hit.Inc()
 		return c, nil
 	}
@@ -151,27 +158,16 @@ func (m *Memory) verified(cache *credentialCache, raw string, verify func() (*cr
 		return nil, err
 	}
 	c.keyEpoch = epoch
-	cache.Set(key, c)
+	cache.entries.Set(key, c)
 	return c, nil
 }
 
-func (m *Memory) membershipsOf(userID string, load func() ([]contract.Membership, error)) ([]contract.Membership, error) {
-	if list, ok := m.memberships.GetIfPresent(userID); ok {
-		m.memberHit.Inc()
-		return list, nil
-	}
-	m.memberMiss.Inc()
-	m.mu.RLock()
-	epoch := m.memberEpoch
-	m.mu.RUnlock()
-	list, err := load()
-	if err != nil {
-		return nil, err
-	}
-	m.mu.RLock()
-	defer m.mu.RUnlock()
-	if m.memberEpoch == epoch {
-		m.memberships.Set(userID, list)
-	}
-	return list, nil
+// digest copies the text to the stack where it fits, and not to the heap.
+func digest(raw string) [sha256.Size]byte {
+	return sha256.Sum256(append(make([]byte, 0, 2048), raw...))
+}
+
+func (m *Memory) provider(issuer string) *remote.Provider {
+	p, _ := m.providers.LoadOrStore(issuer, remote.NewProvider(issuer))
+	return p.(*remote.Provider) //nolint:forcetypeassert // the map holds nothing else
 }

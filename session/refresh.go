@@ -54,7 +54,7 @@ func (m *Manager) successor(ctx context.Context, old *credential, peer contract.
 		if err != nil {
 			return Session{}, err
 		}
-		if old, err = m.open(cookie); err != nil {
+		if old, err = m.open(ctx, cookie); err != nil {
 			break
 		}
 		if old.claims != nil {

@@ -34,8 +34,8 @@ const (
 	allowLoopback = "allow_egress 127.0.0.1/32\n"
 )
 
-// caddyfile is a provider with more options, and three products that answer with
-// the caller's id. The wiki also takes the tokens of the audience.
+// caddyfile is a provider with more options, three products that answer with
+// the caller's id, and one that API keys can be made for. The wiki also takes the tokens of the audience.
 func caddyfile(options string, audience ...string) string {
 	return fmt.Sprintf(`{
 		default_bind 127.0.0.1
@@ -69,6 +69,13 @@ func caddyfile(options string, audience ...string) string {
 			audience console %s
 		}
 		respond {header.X-Huudis-User-Id}
+	}
+	http://till.localhost:PORT {
+		huudis_gate till {
+			require anyone
+			tenant workspace
+			api_keys
+		}
 	}
 	http://staff.localhost:PORT {
 		huudis_gate staff {

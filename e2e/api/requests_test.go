@@ -131,6 +131,11 @@ func (v *victim) requests() []request {
 		atWorkspace.to("DELETE /iam/groups/{id}/members/{userId}", v.group.ID, colleague),
 		atWorkspace.to("DELETE /iam/groups/{id}", v.group.ID),
 
+		atPicked.to("GET /api-keys"),
+		atPicked.to("POST /api-keys").with(object("product", "till")),
+		atWorkspace.to("POST /api-keys").with(object("product", "till", "tenant", ws)),
+		atWorkspace.to("POST /api-keys/{id}/revoke", v.apiKey.ID),
+
 		atPicked.to("GET /iam/access-keys"),
 		atWorkspace.to("POST /iam/access-keys").with(keyBody(v.robot)),
 		{route: exchangeRoute, aim: atOwner, body: exchangeBody(thing{ID: v.key.ID, Secret: "a guess"}, ""), ownersBody: exchangeBody(v.key, "")},

@@ -26,7 +26,7 @@ type victim struct {
 
 	account, spare, sibling, invitation                        thing
 	client, provider, group, robot, policy, attached, key, jwt thing
-	hook                                                       thing
+	hook, apiKey                                               thing
 	delivery                                                   delivery
 
 	session         string
@@ -94,6 +94,7 @@ func (v *victim) furnishWorkspace() {
 	v.policy = o.newPolicy(mark+"Policy", allow("shop:Refund"))
 	v.attached = o.attach(v.policy, "group", v.group.ID)
 	v.key, v.jwt = o.newKey(v.robot), o.create(tokensOf(v.robot), "")
+	v.apiKey = o.create("/api-keys", object("product", "till", "name", mark+" key"))
 }
 
 // These list what gives the victim away, from the widest circle to the narrowest.
@@ -105,14 +106,14 @@ func (v *victim) accountTraces() []string {
 func (v *victim) workspaceTraces() []string { return []string{mark, v.account.WorkspaceID, v.spare.ID} }
 
 func (v *victim) objectTraces() []string {
-	return []string{v.client.ID, v.provider.ID, v.group.ID, v.robot.ID, v.policy.ID, v.attached.ID, v.key.ID, v.jwt.ID, v.hook.ID, v.delivery.ID}
+	return []string{v.client.ID, v.provider.ID, v.group.ID, v.robot.ID, v.policy.ID, v.attached.ID, v.key.ID, v.jwt.ID, v.hook.ID, v.delivery.ID, v.apiKey.ID}
 }
 
 func (v *victim) ownerTraces() []string { return []string{v.session, v.device.DeviceID} }
 
 // secrets are shown once, and then not even to the owner.
 func (v *victim) secrets() []string {
-	return []string{v.client.ClientSecret, v.key.Secret, v.jwt.AccessToken, v.hook.Secret, v.device.Secret, v.pending.Secret, standin.Secret}
+	return []string{v.client.ClientSecret, v.key.Secret, v.apiKey.Secret, v.jwt.AccessToken, v.hook.Secret, v.device.Secret, v.pending.Secret, standin.Secret}
 }
 
 // snapshot is all that the owner can read, a line for each row. It leaves out

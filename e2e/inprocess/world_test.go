@@ -122,12 +122,12 @@ func (w *world) configure(s setup) {
 	for host, o := range gates {
 		manager := session.Config{
 			Product: o.Product, MaxStale: 1000 * 24 * time.Hour,
-			Issuer: w.issuer, Memory: w.memory, Keyring: w.backend.Keyring(), Log: slog.New(slog.NewTextHandler(w.log, nil)),
+			Issuer: w.issuer, Directory: provider.InProcess(), Memory: w.memory, Keyring: w.backend.Keyring(), Log: slog.New(slog.NewTextHandler(w.log, nil)),
 		}
 		if o.Product == "wiki" {
 			manager.Audience = []string{"wiki-cli"}
 		}
-		g, err := gate.New(o, gate.Wiring{Sessions: session.NewManager(manager), Metrics: w.metrics, Now: w.clock.Now})
+		g, err := gate.New(o, gate.Wiring{Sessions: session.NewManager(manager), Notary: provider.InProcess(), Metrics: w.metrics, Now: w.clock.Now})
 		testenv.Must(w, err)
 		w.sites[host] = g.Wrap(http.HandlerFunc(w.serveUpstream))
 	}

@@ -8,12 +8,15 @@ type ChangeKind string
 
 // The kinds of change.
 const (
-	// SessionRevoked has a session id as its subject.
+	// SessionRevoked has the id of a session or an API key as its subject.
 	SessionRevoked ChangeKind = "session"
 	// ClientRevoked has the id of a deleted client as its subject.
 	ClientRevoked ChangeKind = "client"
 	// MembershipsChanged has a user id as its subject.
 	MembershipsChanged ChangeKind = "memberships"
+	// RightsChanged has as its subject a workspace, an account or an API key of
+	// which something that gates judge by is different.
+	RightsChanged ChangeKind = "rights"
 	// KeysChanged means that the set of signing keys is different.
 	KeysChanged ChangeKind = "keys"
 )

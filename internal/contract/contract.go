@@ -35,6 +35,10 @@ const (
 // MaxTokenLength is the longest bearer token, in bytes.
 const MaxTokenLength = 8 << 10
 
+// StreamOverrun is how long a stream may outlast the token that opened it. The
+// provider can still announce that token's revocation for so long.
+const StreamOverrun = 24 * time.Hour
+
 // RetryAfter is the Retry-After of every 503, in seconds.
 const RetryAfter = "2"
 
@@ -82,6 +86,8 @@ type Claims struct {
 	// good in that workspace only.
 	WorkspaceID string `json:"workspaceId,omitempty"`
 	Profile
+	// Groups are a remote issuer's. No token of ours holds any.
+	Groups []Group `json:"-"`
 }
 
 // Expiry is the first instant at which the token is no longer good.
@@ -104,6 +110,9 @@ type Tokens struct {
 	RenewAt int64 `json:"renewAt"`
 	// Generation counts the session's rotations.
 	Generation int64 `json:"gen"`
+	// Person is who a remote issuer said that the user is. If that or the access
+	// token is too large for a cookie, both are left out and read from SQL.
+	Person *Person `json:"person,omitempty"`
 }
 
 // Pack turns tokens into the value of a cookie. The provider calls it inside
@@ -136,15 +145,4 @@ type Peer struct {
 type SignedOut struct {
 	SignedOut  bool `json:"signedOut"`
 	Everywhere bool `json:"everywhere"`
-}
-
-// Membership is a user's place in one workspace.
-type Membership struct {
-	WorkspaceID string `json:"id"`
-	AccountID   string `json:"accountId"`
-	Name        string `json:"name"`
-	Slug        string `json:"slug"`
-	Role        string `json:"role"`
-	// Root marks the operator's workspace.
-	Root bool `json:"-"`
 }

@@ -52,6 +52,11 @@ func OK[T any](w http.ResponseWriter, data T) {
 	write(w, http.StatusOK, answer[T]{Data: &data})
 }
 
+// Created answers 201 with data.
+func Created[T any](w http.ResponseWriter, data T) {
+	write(w, http.StatusCreated, answer[T]{Data: &data})
+}
+
 // Fail answers with an error.
 func Fail(w http.ResponseWriter, status int, code, message string) {
 	write(w, status, answer[struct{}]{Error: &Error{Code: code, Message: message}})
@@ -60,7 +65,7 @@ func Fail(w http.ResponseWriter, status int, code, message string) {
 // Unavailable answers 503.
 func Unavailable(w http.ResponseWriter) {
 	w.Header().Set("Retry-After", contract.RetryAfter)
-	Fail(w, http.StatusServiceUnavailable, "UNAVAILABLE", "the sign-in service cannot reach its database; keep your credentials and try again")
+	Fail(w, http.StatusServiceUnavailable, "UNAVAILABLE", "the sign-in service cannot reach its database or its provider; keep your credentials and try again")
 }
 
 func write[T any](w http.ResponseWriter, status int, a answer[T]) {

@@ -20,6 +20,7 @@ const (
 	Client     Prefix = "oc_"
 	Event      Prefix = "evt_"
 	AccessKey  Prefix = "ak_"
+	APIKey     Prefix = "key_"
 	Attachment Prefix = "att_"
 	Delivery   Prefix = "whd_"
 	Group      Prefix = "grp_"
@@ -39,6 +40,7 @@ const (
 // Prefixes of secrets. They let a secret scanner recognise a leaked one.
 const (
 	ClientSecret  Prefix = "ocs_"
+	APIKeySecret  Prefix = "hks_"
 	KeySecret     Prefix = "aks_"
 	WebhookSecret Prefix = "whsec_"
 	DeviceCode    Prefix = "dev_"

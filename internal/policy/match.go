@@ -47,13 +47,15 @@ func (p patterns) covers(pattern string) bool {
 	return !p.not && slices.ContainsFunc(p.list, func(own string) bool { return glob(own, pattern, true) })
 }
 
-// mayOverlap compares what comes before the first wildcard.
 func (p patterns) mayOverlap(pattern string) bool {
+	return slices.ContainsFunc(p.widest(), func(own string) bool { return mayOverlap(own, pattern) })
+}
+
+// mayOverlap compares what comes before the first wildcard of two patterns.
+func mayOverlap(one, other string) bool {
 	stem := func(s string) string { return s[:strings.IndexAny(s+"*", "*?")] }
-	return slices.ContainsFunc(p.widest(), func(own string) bool {
-		a, b := stem(own), stem(pattern)
-		return a == b || a != own && strings.HasPrefix(b, a) || b != pattern && strings.HasPrefix(a, b)
-	})
+	a, b := stem(one), stem(other)
+	return a == b || a != one && strings.HasPrefix(b, a) || b != other && strings.HasPrefix(a, b)
 }
 
 // Uncovered returns an action that the wanted policies speak of and the held

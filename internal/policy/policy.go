@@ -3,9 +3,12 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 )
 
 // Decision is the outcome of an evaluation.
@@ -52,6 +55,15 @@ func (p patterns) matches(text string) bool {
 // Context holds the values of condition keys, which have no case.
 type Context map[string][]string
 
+// NewContext has the keys that Huudis supplies for a request.
+func NewContext(now time.Time, ip string, mfa bool) Context {
+	c := Context{}
+	c.Set(KeyMFA, strconv.FormatBool(mfa))
+	c.Set(KeySourceIP, ip)
+	c.Set(KeyTime, now.UTC().Format(time.RFC3339))
+	return c
+}
+
 // Set gives a key its values, in place of any that it had.
 func (c Context) Set(key string, values ...string) { c[strings.ToLower(key)] = values }
 
@@ -59,6 +71,8 @@ func (c Context) Set(key string, values ...string) { c[strings.ToLower(key)] = v
 type Request struct {
 	Action, Resource string
 	Context          Context
+	// Doubt is for a resource that is a URL's path.
+	Doubt Doubt
 }
 
 // Result says what was decided, and by which statement.
@@ -71,30 +85,50 @@ type Result struct {
 
 // Evaluate denies unless a statement allows, and any Deny beats every Allow.
 func Evaluate(policies []Policy, r Request) Result {
-	result := Result{Decision: ImplicitDeny, Reason: "no statement allows " + r.Action + " on " + r.Resource}
+	p, i := decide(policies, &r)
+	if p == nil {
+		return Result{Decision: ImplicitDeny, Reason: "no statement allows " + r.Action + " on " + r.Resource}
+	}
+	s, verb := p.Statements[i], "allowed"
+	if s.effect == Deny {
+		verb = "denied"
+	}
+	reason := fmt.Sprintf("%s by statement %s of %s", verb, cmp.Or(s.sid, strconv.Itoa(i+1)), p.Name)
+	return Result{s.effect, s.effect == Allow, reason, s.sid}
+}
+
+// Decide is Evaluate without the words.
+func Decide(policies []Policy, r Request) Decision {
+	p, i := decide(policies, &r)
+	if p == nil {
+		return ImplicitDeny
+	}
+	return p.Statements[i].effect
+}
+
+// decide finds the first Deny that applies, or else the first Allow.
+func decide(policies []Policy, r *Request) (by *Policy, statement int) {
 	action := strings.ToLower(r.Action)
-	for _, p := range policies {
-		for i, s := range p.Statements {
-			if s.effect == Allow && result.Allow || !s.applies(action, r) {
+	for p := range policies {
+		for i := range policies[p].Statements {
+			s := &policies[p].Statements[i]
+			if s.effect == Allow && by != nil || !s.applies(action, r) {
 				continue
 			}
-			name, verb := fmt.Sprint(i+1), "allowed"
-			if s.sid != "" {
-				name = s.sid
-			}
-			if s.effect == Deny {
-				verb = "denied"
-			}
-			result = Result{s.effect, s.effect == Allow, fmt.Sprintf("%s by statement %s of %s", verb, name, p.Name), s.sid}
-			if s.effect == Deny {
-				return result
+			if by, statement = &policies[p], i; s.effect == Deny {
+				return by, statement
 			}
 		}
 	}
-	return result
+	return by, statement
 }
 
-func (s Statement) applies(action string, r Request) bool {
-	return s.actions.matches(action) && s.resources.matches(r.Resource) &&
+func (s *Statement) applies(action string, r *Request) bool {
+	return s.actions.matches(action) && s.reaches(r) &&
 		!slices.ContainsFunc(s.conditions, func(c condition) bool { return !c.holds(r.Context) })
+}
+
+// Conditional reports whether evaluating the policy needs a Context.
+func (p Policy) Conditional() bool {
+	return slices.ContainsFunc(p.Statements, func(s Statement) bool { return len(s.conditions) > 0 })
 }

@@ -139,7 +139,7 @@ var (
 			pick("Resource", "Resource", "NotResource"), list(), pick("", "", `, "Condition": {"Bool": {"k": true}}`))
 	})
 	someRequest = rapid.Custom(func(t *rapid.T) Request {
-		return Request{someText.Draw(t, ""), someText.Draw(t, ""), Context{"k": {fmt.Sprint(rapid.Bool().Draw(t, ""))}}}
+		return Request{Action: someText.Draw(t, ""), Resource: someText.Draw(t, ""), Context: Context{"k": {fmt.Sprint(rapid.Bool().Draw(t, ""))}}}
 	})
 )
 
@@ -204,7 +204,7 @@ func FuzzParse(f *testing.F) {
 		if e, ok := errors.AsType[*Error](err); err != nil && (!ok || e.Line < 1 || e.Line > 1+strings.Count(string(document), "\n")) {
 			t.Fatalf("got %v", err)
 		}
-		if got := Evaluate([]Policy{p}, Request{"a", "r", Context{"k": {"1"}}}); err != nil && got.Allow {
+		if got := Evaluate([]Policy{p}, Request{Action: "a", Resource: "r", Context: Context{"k": {"1"}}}); err != nil && got.Allow {
 			t.Errorf("a broken document allows: %+v", got)
 		}
 	})

@@ -45,6 +45,8 @@ const (
 	WebhookSecret    Purpose = "webhook secret"
 	TOTPSeed         Purpose = "totp seed"
 	ProviderSecret   Purpose = "provider secret"
+	APIKeySecret     Purpose = "api key secret"
+	RemoteTokens     Purpose = "remote tokens"
 )
 
 // Keyring holds the master secrets. The first one seals; all of them open.

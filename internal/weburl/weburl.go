@@ -73,6 +73,24 @@ func IsLoopback(name string) bool {
 	return name == "localhost" || strings.HasSuffix(name, ".localhost")
 }
 
+// ParseRange reads an address, or a range of them.
+func ParseRange(text string) (netip.Prefix, error) {
+	prefix, err := netip.ParsePrefix(text)
+	if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
+		prefix, err = addr.Prefix(addr.BitLen())
+	}
+	if err != nil {
+		return prefix, fmt.Errorf("%q is not an address or a range; write it like 10.0.0.0/8", text)
+	}
+	return prefix, nil
+}
+
+// Encrypted reports whether a URL is fit to carry credentials.
+func Encrypted(raw string) bool {
+	u, ok := ParseHTTP(raw)
+	return ok && (u.Scheme == "https" || IsLoopback(u.Hostname()))
+}
+
 // ReturnPath is the one judge of where a browser may be sent after sign-in. It
 // takes a path, or a full URL on this origin, and returns the path, query and
 // fragment exactly as written.

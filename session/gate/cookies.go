@@ -12,20 +12,27 @@ import (
 
 func flowCookie(product string) string { return product + "_signin" }
 
+func choiceCookie(product string) string { return product + "_active_workspace" }
+
 // cookieNames are the cookies that never reach the upstream.
 type cookieNames struct {
 	session, flow string
+	// choice is empty unless the product has tenants to choose from.
+	choice string
 	// others belong to the provider and to other gates on the same host.
 	others []string
 }
 
-func newCookieNames(product string, neighbours []string) cookieNames {
+func newCookieNames(product string, tenancy contract.Tenancy, neighbours []string) cookieNames {
 	n := cookieNames{
 		session: session.CookieName(product), flow: flowCookie(product),
 		others: []string{contract.LoginCookie, contract.GuestCookie, contract.PendingCookie, contract.BrowserCookie, contract.FlashCookie},
 	}
+	if tenancy != contract.ByUser {
+		n.choice = choiceCookie(product)
+	}
 	for _, other := range neighbours {
-		n.others = append(n.others, session.CookieName(other), flowCookie(other))
+		n.others = append(n.others, session.CookieName(other), flowCookie(other), choiceCookie(other))
 	}
 	return n
 }
@@ -34,7 +41,8 @@ func newCookieNames(product string, neighbours []string) cookieNames {
 type jar struct {
 	sessions []string
 	// flows are whole name=value pairs, as the name depends on the origin.
-	flows []string
+	flows  []string
+	choice string
 }
 
 // take removes our cookies from the header and returns the gate's own. It does
@@ -57,6 +65,8 @@ func (n *cookieNames) take(h http.Header) (j jar) {
 				j.sessions = append(j.sessions, strings.Trim(value, " \t\""))
 			case bare == n.flow:
 				j.flows = append(j.flows, strings.Trim(pair, " \t"))
+			case name == n.choice && name != "":
+				j.choice = strings.Trim(value, " \t\"")
 			case !slices.Contains(n.others, bare):
 				rest = append(rest, pair)
 				continue

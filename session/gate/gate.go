@@ -15,10 +15,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/metrics"
 	"github.com/huudis/huudis/internal/page"
-	"github.com/huudis/huudis/internal/params"
 	"github.com/huudis/huudis/internal/seal"
 	"github.com/huudis/huudis/internal/weburl"
 	"github.com/huudis/huudis/session"
@@ -33,8 +31,10 @@ type Wiring struct {
 	// Neighbours are the other products on the gate's host names. Browsers
 	// send their cookies here too, whatever the port.
 	Neighbours []string
-	Metrics    *metrics.Set
-	Now        func() time.Time
+	// Notary is needed with Options.Assertion.
+	Notary  Notary
+	Metrics *metrics.Set
+	Now     func() time.Time
 }
 
 // Gate protects one product.
@@ -48,9 +48,15 @@ type Gate struct {
 	states    *seal.Box
 	cookies   cookieNames
 	csrf      *http.CrossOriginProtection
+	signing   signing
+	notary    Notary
+	// asserter is the iss of assertions.
+	asserter string
 
-	decisions                    *prometheus.CounterVec
-	byCookie, byBearer, asPublic prometheus.Counter
+	decisions *prometheus.CounterVec
+	// admitted is by the way of authenticating.
+	admitted map[string]prometheus.Counter
+	asPublic prometheus.Counter
 	// loggedAt is when a failure was last logged, in epoch seconds.
 	loggedAt atomic.Int64
 }
@@ -67,12 +73,19 @@ func New(o Options, w Wiring) (*Gate, error) {
 	g := &Gate{
 		settings: s, product: o.Product, brand: page.Brand(w.Sessions.Issuer.Name()),
 		sessions: w.Sessions, cookieTTL: w.Sessions.Issuer.SessionTTL(), now: w.Now,
-		states:    w.Sessions.Keyring.Box(seal.SignInState),
-		cookies:   newCookieNames(o.Product, w.Neighbours),
+		states:  w.Sessions.Keyring.Box(seal.SignInState),
+		cookies: newCookieNames(o.Product, s.tenancy, w.Neighbours),
+		notary:  w.Notary, asserter: w.Sessions.Issuer.Origin().String(), admitted: make(map[string]prometheus.Counter),
 		csrf:      http.NewCrossOriginProtection(),
 		decisions: w.Metrics.GateDecisions.MustCurryWith(prometheus.Labels{"product": o.Product}),
 	}
-	g.byCookie, g.byBearer, g.asPublic = g.decisions.WithLabelValues("cookie"), g.decisions.WithLabelValues("bearer"), g.decisions.WithLabelValues("public")
+	g.signing, g.asPublic = newSigning(g.title()), g.decisions.WithLabelValues("public")
+	for _, method := range []string{byCookie, byBearer, byKey} {
+		g.admitted[method] = g.decisions.WithLabelValues(method)
+	}
+	if o.Remote {
+		g.asserter = s.origins[0].String()
+	}
 	for origin := range s.allowed {
 		err = errors.Join(err, g.csrf.AddTrustedOrigin(origin))
 	}
@@ -88,33 +101,21 @@ type Inbound struct {
 	Original *url.URL
 	// ClientAddress is the client's, as far as trusted proxies tell it.
 	ClientAddress string
+	// Method and Target are from the request line, before any rewrite. If Method
+	// is empty, they are the request's own.
+	Method, Target string
+	// TrustedProxy is whether the server trusts the other end of the connection as a proxy.
+	TrustedProxy bool
 }
 
 // Next takes an admitted request on. The identity is empty for a stranger on a
 // public path.
 type Next func(http.ResponseWriter, *http.Request, *Identity) error
 
-// exchange is one request on its way through the gate.
-type exchange struct {
-	w        http.ResponseWriter
-	r        *http.Request
-	original *url.URL
-	address  string
-
-	jar       jar
-	bearer    string
-	hasBearer bool
-	session   session.Session
-	identity  Identity
-	response  response
-}
-
-func (x *exchange) peer() contract.Peer { return params.Peer(x.r, x.address) }
-
 // Wrap is the gate as plain middleware.
 func (g *Gate) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_ = g.Serve(w, r, Inbound{r.URL, r.RemoteAddr}, func(w http.ResponseWriter, r *http.Request, _ *Identity) error {
+		_ = g.Serve(w, r, Inbound{Original: r.URL, ClientAddress: r.RemoteAddr}, func(w http.ResponseWriter, r *http.Request, _ *Identity) error {
 			next.ServeHTTP(w, r)
 			return nil
 		})
@@ -122,85 +123,19 @@ func (g *Gate) Wrap(next http.Handler) http.Handler {
 }
 
 // Serve answers the request, or changes it in place and calls next. The only
-// error that it returns is next's.
+// error that it returns is next's. If the caller's access ends meanwhile, it
+// cancels next's context and then panics with http.ErrAbortHandler.
 func (g *Gate) Serve(w http.ResponseWriter, r *http.Request, in Inbound, next Next) error {
-	x := &exchange{w: w, r: r, original: in.Original, address: in.ClientAddress}
-	x.response = response{ResponseWriter: w, gate: g, exchange: x}
-	// If next fails without writing, the server writes the header for it.
-	defer x.response.finish()
-
-	removeIdentity(r)
-	x.jar = g.cookies.take(r.Header)
-	x.bearer, x.hasBearer = params.Bearer(r.Header)
-	public := g.isPublic(r.URL, in.Original)
-	if g.answerCORS(x, public) || g.serveOwn(x) {
-		return nil
-	}
-
-	switch why := g.admit(x); {
-	case why == nil:
-		x.identity.fill(x.session, x.hasBearer)
-		x.identity.addTo(r.Header)
-		if x.hasBearer {
-			delete(r.Header, "Authorization")
-			g.byBearer.Inc()
-		} else {
-			g.byCookie.Inc()
-		}
-	case public:
-		g.asPublic.Inc()
-	default:
-		g.refuse(x, why)
-		return nil
-	}
-	return next(x.w, r, &x.identity)
-}
-
-// admit recognises the caller and holds them to the rules.
-func (g *Gate) admit(x *exchange) *refusal {
-	if why := g.recognise(x); why != nil {
-		return why
-	}
-	why, err := g.rules.check(x.r.Context(), g.sessions, x.session)
-	if err != nil {
-		return g.unavailable(x, err)
-	}
-	return why
-}
-
-// recognise finds the caller's session. A bearer token, good or bad, is the
-// credential even if a cookie comes with it.
-func (g *Gate) recognise(x *exchange) *refusal {
-	var err error
-	bad := refuseCookie
+	x := g.begin(w, r, in)
+	defer x.end()
+	public := g.aim(x)
 	switch {
-	case x.hasBearer:
-		bad = refuseToken
-		x.session, err = g.sessions.Bearer(x.bearer)
-	case len(x.jar.sessions) == 0:
-		return refuseAnonymous
-	case !g.sameOrigin(x.r):
-		return refuseOrigin
-	default:
-		x.session, err = g.sessions.Cookies(x.r.Context(), x.jar.sessions, x.peer)
+	case g.answerCORS(x, public) || g.serveOwn(x) || !g.pass(x, public):
+		return nil
+	case x.identity.values[0] == "":
+		return next(x.w, r, &x.identity)
 	}
-	switch {
-	case errors.Is(err, contract.ErrRefused):
-		return bad
-	case err != nil:
-		return g.unavailable(x, err)
-	case x.session.HasNewCookie():
-		x.w = &x.response
-	}
-	return nil
-}
-
-// unavailable logs at most once a second, since an outage fails every request.
-func (g *Gate) unavailable(x *exchange, err error) *refusal {
-	if now := time.Now().Unix(); x.r.Context().Err() == nil && g.loggedAt.Swap(now) != now {
-		g.sessions.Log.Error("a request could not be judged", "product", g.product, "error", err)
-	}
-	return refuseUnavailable
+	return g.watched(x, next)
 }
 
 func (g *Gate) count(reason string) { g.decisions.WithLabelValues(reason).Inc() }

@@ -1,13 +1,11 @@
 package gate
 
 import (
-	"io"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/huudis/huudis/session"
+	"github.com/huudis/huudis/internal/contract"
 )
 
 // identityFields are the headers, with their names as placeholders.
@@ -20,7 +18,18 @@ var identityFields = [...]struct{ header, name string }{
 	{"X-Huudis-Mfa", "mfa"},
 	{"X-Huudis-Tenant", "tenant"},
 	{"X-Huudis-Scopes", "scopes"},
+	{"X-Huudis-Account-Id", "account_id"},
+	{workspaceHeader, "workspace_id"},
+	{"X-Huudis-Role", "role"},
+	{"X-Huudis-Groups", "groups"},
+	fieldAssertion: {"X-Huudis-Assertion", "assertion"},
 }
+
+const (
+	workspaceHeader = "X-Huudis-Workspace-Id"
+	// fieldAssertion is the last, since it is about all the others.
+	fieldAssertion = 12
+)
 
 // Identity is what the upstream is told of the caller, ready for a header.
 type Identity struct {
@@ -39,14 +48,29 @@ func (id *Identity) Value(name string) string {
 	return ""
 }
 
-func (id *Identity) fill(s session.Session, bearer bool) {
-	method, scopes := "cookie", ""
-	if bearer {
-		method, scopes = "bearer", s.Scope
+func (id *Identity) fill(c *caller, tenancy contract.Tenancy) {
+	workspace, groups := c.tenant.WorkspaceID, ""
+	if tenancy == contract.ByAccount {
+		workspace = ""
+	}
+	for i, group := range c.groups {
+		if i > 0 {
+			groups += ","
+		}
+		groups += strings.ReplaceAll(escape(group.Name), ",", "%2C")
 	}
 	id.values = [...]string{
-		s.Subject, escape(s.VerifiedEmail()), escape(s.Name), s.SessionID, method, strconv.FormatBool(s.MFAVerified), s.Subject, escape(scopes),
+		escape(c.Subject), escape(c.VerifiedEmail()), escape(c.Name), c.SessionID, c.method, strconv.FormatBool(c.MFAVerified), escape(c.tenant.id),
+		escape(c.scopes()), c.tenant.AccountID, workspace, c.tenant.Role, groups, "",
 	}
+}
+
+// scopes leaves out a cookie's, which are the gate's own.
+func (c *caller) scopes() string {
+	if c.method == byCookie {
+		return ""
+	}
+	return c.Scope
 }
 
 func (id *Identity) addTo(h http.Header) {
@@ -59,78 +83,22 @@ func (id *Identity) addTo(h http.Header) {
 }
 
 // escape percent-encodes all but printable ASCII. It also encodes the percent
-// sign, and braces, which template and placeholder engines would read.
+// sign; braces, which template and placeholder engines would read; and a space at
+// either end, which a header would lose.
 func escape(text string) string {
 	unsafe := func(r rune) bool { return r < ' ' || r > '~' || r == '%' || r == '{' || r == '}' }
-	if !strings.ContainsFunc(text, unsafe) {
+	if !strings.ContainsFunc(text, unsafe) && len(strings.Trim(text, " ")) == len(text) {
 		return text
 	}
 	const hex = "0123456789ABCDEF"
 	var b strings.Builder
 	b.Grow(3 * len(text))
 	for i := range len(text) {
-		if c := text[i]; unsafe(rune(c)) {
+		if c := text[i]; unsafe(rune(c)) || c == ' ' && (i == 0 || i == len(text)-1) {
 			b.Write([]byte{'%', hex[c>>4], hex[c&15]})
 		} else {
 			b.WriteByte(c)
 		}
 	}
 	return b.String()
-}
-
-// isIdentityHeader matches every spelling that CGI and its heirs fold into
-// HTTP_X_HUUDIS_: any case, and any punctuation for the dashes.
-func isIdentityHeader(name string) bool {
-	const prefix = "x-huudis-"
-	if len(name) < len(prefix) {
-		return false
-	}
-	for i := range len(prefix) {
-		c, lower := name[i], name[i]|0x20
-		alphanumeric := 'a' <= lower && lower <= 'z' || '0' <= c && c <= '9'
-		if prefix[i] == '-' && alphanumeric || prefix[i] != '-' && lower != prefix[i] {
-			return false
-		}
-	}
-	return true
-}
-
-// removeIdentity takes out whatever the client says under our names.
-func removeIdentity(r *http.Request) {
-	removeIdentityFields(r.Header)
-	// A proxy drops the headers that Connection names, which would let a
-	// client strike out ours.
-	for i, line := range r.Header["Connection"] {
-		if strings.Contains(strings.ToLower(line), "huudis") {
-			r.Header["Connection"][i] = strings.Join(slices.DeleteFunc(strings.Split(line, ","), func(name string) bool {
-				return isIdentityHeader(strings.TrimSpace(name))
-			}), ",")
-		}
-	}
-	if r.Trailer != nil && r.Body != nil {
-		removeIdentityFields(r.Trailer)
-		r.Body = &trailerFilter{r.Body, r.Trailer}
-	}
-}
-
-func removeIdentityFields(h http.Header) {
-	for name := range h {
-		if isIdentityHeader(name) {
-			delete(h, name)
-		}
-	}
-}
-
-// trailerFilter cleans the trailers, which arrive when the body ends.
-type trailerFilter struct {
-	io.ReadCloser
-	trailer http.Header
-}
-
-func (f *trailerFilter) Read(p []byte) (int, error) {
-	n, err := f.ReadCloser.Read(p)
-	if err != nil {
-		removeIdentityFields(f.trailer)
-	}
-	return n, err
 }

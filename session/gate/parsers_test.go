@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/huudis/huudis/internal/contract"
 )
 
 var doubtfulPaths = []string{
@@ -27,17 +29,17 @@ func publicGate(t testing.TB) *Gate {
 func TestOnlyAPathBeyondDoubtIsPublic(t *testing.T) {
 	g := publicGate(t)
 	plain := []string{"/healthz", "/healthz?x=/../", "/assets/", "/assets/a/b.min.js", "/assets/.well/x", "/assets/caf%C3%A9%20(1).png", "/assets/%5Bid%5D.js"}
-	for _, target := range slices.Concat(plain, doubtfulPaths) {
-		u, err := url.ParseRequestURI(target)
+	for _, sent := range slices.Concat(plain, doubtfulPaths) {
+		u, err := url.ParseRequestURI(sent)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := g.isPublic(u, u); got != slices.Contains(plain, target) {
-			t.Errorf("%s: public is %t", target, got)
+		if got := g.isPublic(u, u, &target{}); got != slices.Contains(plain, sent) {
+			t.Errorf("%s: public is %t", sent, got)
 		}
 	}
-	rewritten, sent := &url.URL{Path: "/assets/a"}, &url.URL{Path: "/admin/../assets/a"}
-	if g.isPublic(rewritten, sent) {
+	rewritten, original := &url.URL{Path: "/assets/a"}, &url.URL{Path: "/admin/../assets/a"}
+	if g.isPublic(rewritten, original, &target{}) {
 		t.Error("a rewrite made a doubtful path public")
 	}
 }
@@ -45,13 +47,13 @@ func TestOnlyAPathBeyondDoubtIsPublic(t *testing.T) {
 // FuzzPublicPath reads a public path as the most obliging server would, and
 // expects it to stay public.
 func FuzzPublicPath(f *testing.F) {
-	for _, target := range append(doubtfulPaths, "/assets/a") {
-		f.Add(target)
+	for _, sent := range append(doubtfulPaths, "/assets/a") {
+		f.Add(sent)
 	}
 	g := publicGate(f)
-	f.Fuzz(func(t *testing.T, target string) {
-		u, err := url.ParseRequestURI(target)
-		if err != nil || !g.isPublic(u, u) {
+	f.Fuzz(func(t *testing.T, sent string) {
+		u, err := url.ParseRequestURI(sent)
+		if err != nil || !g.isPublic(u, u, &target{}) {
 			return
 		}
 		read := u.EscapedPath()
@@ -62,7 +64,7 @@ func FuzzPublicPath(f *testing.F) {
 		}
 		read = path.Clean(strings.NewReplacer(`\`, "/", ";", "/").Replace(read))
 		if read != "/healthz" && !strings.HasPrefix(read+"/", "/assets/") {
-			t.Errorf("%q is public and could be read as %q", target, read)
+			t.Errorf("%q is public and could be read as %q", sent, read)
 		}
 	})
 }
@@ -71,7 +73,7 @@ func FuzzCookieHeader(f *testing.F) {
 	for _, seed := range []string{`a=1; p_session=x; b={"c": "d"};e`, "p_session", " p_session =x;p_signin=y", "__Host-huudis_login=z; q_session=1", ";;"} {
 		f.Add(seed)
 	}
-	names := newCookieNames("p", []string{"q"})
+	names := newCookieNames("p", contract.ByUser, []string{"q"})
 	f.Fuzz(func(t *testing.T, line string) {
 		h := http.Header{"Cookie": {line}}
 		names.take(h)

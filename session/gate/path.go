@@ -1,8 +1,11 @@
 package gate
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -11,7 +14,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// pattern is an exact path or, with a star at its end, a prefix. Case counts.
+// pattern is an exact path or, with a star at its end, a prefix.
 type pattern struct {
 	text   string
 	prefix bool
@@ -29,19 +32,90 @@ func parsePattern(text string) (pattern, error) {
 	return p, nil
 }
 
+// matches is for a pattern that opens a path, and takes one spelling only.
 func (p pattern) matches(path string) bool {
 	return path == p.text || p.prefix && strings.HasPrefix(path, p.text)
 }
 
-// isPublic judges the path that the upstream will get. The path that the
-// client sent must be beyond doubt too, as some upstreams are told both.
-func (g *Gate) isPublic(current, original *url.URL) bool {
-	for _, p := range g.public {
-		if p.matches(current.Path) {
-			return unambiguous(current) && unambiguous(original)
+// guards is for a folded pattern that closes a path, and takes every spelling that an
+// upstream might take for it.
+func (p pattern) guards(r *reading) bool {
+	return p.prefix && strings.HasPrefix(r.folded, p.text) || r.open && strings.HasPrefix(p.text, r.folded) ||
+		strings.TrimSuffix(r.folded, "/") == strings.TrimSuffix(p.text, "/")
+}
+
+// reading is what is certain of a path.
+type reading struct {
+	path, folded string
+	// open means that servers may differ over what follows path, which then ends in a slash.
+	open bool
+}
+
+func read(u *url.URL) reading {
+	if strings.HasPrefix(u.Path, "/") && unambiguous(u) {
+		return reading{path: u.Path, folded: fold(u.Path)}
+	}
+	stem := "/"
+	if raw, rooted := strings.CutPrefix(cmp.Or(u.RawPath, u.EscapedPath()), "/"); rooted && !mayClimb(u.Path) {
+		for segment := range strings.SplitSeq(raw[:strings.LastIndex(raw, "/")+1], "/") {
+			decoded, err := url.PathUnescape(segment)
+			if err != nil || segment == "" || !unambiguous(&url.URL{Path: "/" + decoded, RawPath: "/" + segment}) {
+				break
+			}
+			stem += decoded + "/"
 		}
 	}
-	return false
+	return reading{path: stem, folded: fold(stem), open: true}
+}
+
+// mayClimb reports whether some server might find a way up in a decoded path. One
+// that holds another escape or is not text could hide any.
+func mayClimb(path string) bool {
+	if !utf8.ValidString(path) || strings.ContainsFunc(path, unicode.IsControl) {
+		return true
+	}
+	plain := strings.ReplaceAll(visible(path), " ", "")
+	return strings.Contains(plain, "..") || escapeAgain.MatchString(plain)
+}
+
+var escapeAgain = regexp.MustCompile(`%[0-9A-Fa-fUu%]`)
+
+// visible replaces characters by their plain kin, and drops those that have no shape.
+func visible(path string) string {
+	if !strings.ContainsFunc(path, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return path
+	}
+	return strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Cf, r) {
+			return -1
+		}
+		return r
+	}, norm.NFKC.String(path))
+}
+
+// fold gives one spelling to the paths that a lenient router or file system takes
+// for the same: in any case, and with spaces around a name or dots after it.
+func fold(path string) string {
+	path = strings.Map(func(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }, visible(path))
+	if !strings.Contains(path, " ") && !strings.Contains(path, "./") && !strings.HasSuffix(path, ".") {
+		return path
+	}
+	segments := strings.Split(path, "/")
+	for i, segment := range segments {
+		segments[i] = strings.TrimLeft(strings.TrimRight(segment, ". "), " ")
+	}
+	return strings.Join(segments, "/")
+}
+
+// spellings lists, for policy.Doubt, what a target's paths may be taken for.
+func (t *target) spellings(prefix string) (list []string) {
+	for _, r := range slices.Compact(slices.Clone(t.paths[:])) {
+		bare := prefix + strings.TrimSuffix(r.folded, "/")
+		if list = append(list, bare, bare+"/"); r.open {
+			list = append(list, bare+"/*")
+		}
+	}
+	return list
 }
 
 // unambiguous reports whether every server reads the path as we do. Servers
@@ -52,7 +126,7 @@ func unambiguous(u *url.URL) bool {
 	if !utf8.ValidString(path) || strings.ContainsFunc(path, unicode.IsControl) || hasNeedlessEscape(u.RawPath) {
 		return false
 	}
-	folded := norm.NFKC.String(path)
+	folded := visible(path)
 	if strings.ContainsAny(folded, `\;%?#`) || strings.Contains(folded, "//") || strings.Count(folded, "/") != strings.Count(path, "/") {
 		return false
 	}

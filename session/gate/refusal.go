@@ -1,9 +1,12 @@
 package gate
 
 import (
+	"cmp"
 	"net/http"
+	"slices"
 	"strings"
 
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/envelope"
 	"github.com/huudis/huudis/internal/page"
 	"github.com/huudis/huudis/internal/params"
@@ -16,25 +19,39 @@ type refusal struct {
 	reason  string
 	code    string
 	message string
+	// elsewhere is whether another tenant might do.
+	elsewhere bool
 }
 
 var (
-	refuseAnonymous   = &refusal{http.StatusUnauthorized, "no_credential", "AUTH_REQUIRED", ""}
-	refuseCookie      = &refusal{http.StatusUnauthorized, "bad_cookie", "AUTH_REQUIRED", ""}
-	refuseToken       = &refusal{http.StatusUnauthorized, "bad_token", "UNAUTHORIZED", ""}
-	refuseUnavailable = &refusal{http.StatusServiceUnavailable, "unavailable", "", ""}
+	refuseAnonymous   = &refusal{status: http.StatusUnauthorized, reason: "no_credential", code: "AUTH_REQUIRED"}
+	refuseCookie      = &refusal{status: http.StatusUnauthorized, reason: "bad_cookie", code: "AUTH_REQUIRED"}
+	refuseToken       = &refusal{status: http.StatusUnauthorized, reason: "bad_token", code: "UNAUTHORIZED"}
+	refuseUnavailable = &refusal{status: http.StatusServiceUnavailable, reason: "unavailable"}
 
-	refuseMFA = &refusal{http.StatusForbidden, "mfa_required", "mfa_required", "this site needs a sign-in with a second factor"}
+	refuseMFA      = &refusal{status: http.StatusForbidden, reason: "mfa_required", code: "mfa_required", message: "this needs a sign-in with a second factor"}
+	refuseOnBehalf = &refusal{
+		status: http.StatusForbidden, reason: "on_behalf", code: "FORBIDDEN_ONBEHALF",
+		message: "acting on behalf of another needs a partner's key, and the acc_ id of an account that this partner provisioned",
+	}
 
-	refuseOrigin  = forbidden("cross_origin", "the request came from another origin, which allow_origin does not list")
-	refuseMember  = forbidden("not_member", "this site is for members of the operator's workspace")
-	refuseEmail   = forbidden("email_not_allowed", "your email address is not among those allowed here")
-	refuseDomain  = forbidden("domain_not_allowed", "the domain of your email address is not among those allowed here")
-	refuseNoEmail = forbidden("no_email", "this site admits by email address and the token has no verified one; ask for the scope email")
+	refuseOrigin      = forbidden("cross_origin", "the request came from another origin, which allow_origin does not list")
+	refuseNoEmail     = forbidden("no_email", "this site admits by email address and the credential has no verified one; a token needs the scope email")
+	refuseTenant      = forbiddenHere("wrong_tenant", "you are not a member of that workspace or account, or this credential is for another")
+	refuseLeft        = forbiddenHere("wrong_tenant", "you are no longer a member of the workspace that was active here, so nothing was changed; reload the page")
+	refuseNoWorkspace = forbidden("wrong_tenant", "you are in no workspace; make one in the dashboard, or ask for an invitation")
+	refuseSibling     = forbidden("wrong_tenant", "this product's tenants are whole accounts, so it takes the tokens of an account's first workspace only")
+	refuseKeyTenant   = forbidden("wrong_tenant", "this key is from when the product had another kind of tenant; make a new one")
 )
 
 func forbidden(reason, message string) *refusal {
-	return &refusal{http.StatusForbidden, reason, "FORBIDDEN", message}
+	return &refusal{status: http.StatusForbidden, reason: reason, code: "FORBIDDEN", message: message}
+}
+
+func forbiddenHere(reason, message string) *refusal {
+	why := forbidden(reason, message)
+	why.elsewhere = true
+	return why
 }
 
 // isNavigation reports whether a browser will show the answer as a page.
@@ -45,17 +62,18 @@ func isNavigation(r *http.Request) bool {
 	return strings.Contains(r.Header.Get("Accept"), "text/html")
 }
 
-type forbiddenView struct {
-	Email, Reason, Switch string
-}
-
-var forbiddenPage = page.Parse[forbiddenView](files, "pages/forbidden.html")
-
 // refuse answers in the caller's own terms.
 func (g *Gate) refuse(x *exchange, why *refusal) {
 	g.count(why.reason)
-	switch navigation := isNavigation(x.r) && !x.hasBearer; {
-	case strings.HasPrefix(x.r.Header.Get("Content-Type"), "application/grpc"):
+	navigation := isNavigation(x.r) && x.caller.method == byCookie
+	if x.forwarded == statusOnly {
+		if navigation && why.status == http.StatusUnauthorized {
+			x.w.Header().Set("Location", g.origin(x.r).String()+g.startURL(x.in.Original.RequestURI()))
+		}
+		navigation = false
+	}
+	switch {
+	case isGRPC(x.r) && x.forwarded == direct: // its status is 200, which a proxy would take for a pass
 		refuseGRPC(x.w, why)
 	case why == refuseUnavailable && navigation:
 		page.Unavailable(x.w, g.brand)
@@ -64,20 +82,62 @@ func (g *Gate) refuse(x *exchange, why *refusal) {
 	case why.status == http.StatusUnauthorized && navigation:
 		g.challenge(x)
 	case why.status == http.StatusUnauthorized:
-		envelope.Fail(x.w, why.status, why.code, params.Challenge(x.w, g.product, x.bearer))
+		cause := params.Challenge(x.w, g.product, x.bearer)
+		if g.apiKeys {
+			x.w.Header().Add("WWW-Authenticate", g.signing.scheme)
+		}
+		envelope.Fail(x.w, why.status, why.code, cmp.Or(why.message, cause))
 	case !navigation:
 		envelope.Fail(x.w, why.status, why.code, why.message)
-	case why == refuseMFA:
+	case why == refuseMFA && (g.sessions.Outside == nil || g.sessions.Outside.StepsUp(x.r.Context())):
 		g.stepUp(x)
 	case why == refuseOrigin:
 		page.Message{Title: "That request came from another site", Text: page.Sentence(why.message) + " Nothing was changed."}.
 			Render(x.w, why.status, g.brand)
+	case x.caller.Claims == nil:
+		page.Message{Title: "That request was refused", Text: page.Sentence(why.message)}.Render(x.w, why.status, g.brand)
 	default:
-		forbiddenPage.Render(x.w, why.status, g.brand, forbiddenView{
-			Email: x.session.Email, Reason: why.message,
-			Switch: g.startURL(x.original.RequestURI()) + "&prompt=login",
-		})
+		g.sayForbidden(x, why)
 	}
+}
+
+type forbiddenView struct {
+	Who, Tenant, Reason      string
+	SwitchUser, SwitchTenant string
+	ReturnTo                 string
+	Others                   []choice
+}
+
+type choice struct{ ID, Name string }
+
+var forbiddenPage = page.Parse[forbiddenView](files, "pages/forbidden.html")
+
+// sayForbidden says who the user is, what is missing, and how to be someone or
+// somewhere else.
+func (g *Gate) sayForbidden(x *exchange, why *refusal) {
+	const maxChoices = 8
+	c, returnTo := &x.caller, "/"
+	if x.r.Method == http.MethodGet {
+		returnTo = x.in.Original.RequestURI()
+	}
+	view := forbiddenView{
+		Who: cmp.Or(c.Email, c.Name, c.Subject), Reason: why.message, ReturnTo: returnTo,
+		SwitchUser: g.startURL(returnTo) + "&prompt=login", SwitchTenant: g.authPath + "/workspace",
+	}
+	if why.elsewhere && g.tenancy != contract.ByUser {
+		view.Tenant = c.tenant.Name
+		if g.tenancy == contract.ByAccount && c.tenant.id != c.Subject {
+			view.Others = []choice{{c.Subject, "your own workspace"}}
+		}
+		list, _ := g.sessions.Memberships(x.r.Context(), c.Session) // the page can do without
+		for _, m := range list {
+			id := g.tenantIn(m).id
+			if id != c.tenant.id && len(view.Others) < maxChoices && !slices.ContainsFunc(view.Others, func(other choice) bool { return other.ID == id }) {
+				view.Others = append(view.Others, choice{id, m.Name})
+			}
+		}
+	}
+	forbiddenPage.Render(x.w, why.status, g.brand, view)
 }
 
 // refuseGRPC sends a trailers-only response, as the gRPC protocol has it.
@@ -86,6 +146,8 @@ func refuseGRPC(w http.ResponseWriter, why *refusal) {
 	switch why.status {
 	case http.StatusUnauthorized:
 		status = "16" // UNAUTHENTICATED
+	case http.StatusRequestEntityTooLarge:
+		status = "8" // RESOURCE_EXHAUSTED
 	case http.StatusServiceUnavailable:
 		status = "14" // UNAVAILABLE
 	}

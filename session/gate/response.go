@@ -9,11 +9,12 @@ import (
 // Only a request that needs it is given one.
 type response struct {
 	http.ResponseWriter
-	gate     *Gate
 	exchange *exchange
 	// allowedOrigin is the request's Origin, if allow_origin lists it.
 	allowedOrigin string
-	finished      bool
+	// forgetChoice is whether the cookie with the active workspace is to go.
+	forgetChoice bool
+	finished     bool
 }
 
 func (w *response) finish() {
@@ -27,18 +28,27 @@ func (w *response) finish() {
 		h.Set("Access-Control-Allow-Credentials", "true")
 		h.Add("Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After")
 	}
-	if !x.session.HasNewCookie() {
-		return
+	var value string
+	if x.caller.HasNewCookie() {
+		value = x.gate.sessions.NewCookie(x.caller.Session)
 	}
-	if value := w.gate.sessions.NewCookie(x.session); value != "" {
-		w.gate.setSessionCookie(w.ResponseWriter, x.r, value)
+	if value != "" {
+		x.gate.setSessionCookie(w.ResponseWriter, x.r, value)
+	}
+	if w.forgetChoice && (value == "" || x.forwarded == direct) { // other proxies pass on one cookie
+		setCookie(w.ResponseWriter, x.gate.origin(x.r).Cookie(x.gate.cookies.choice, "", 0))
 	}
 }
 
-// setSessionCookie sets the cookie, or with no value removes it, and keeps the
-// response out of every cache: a cached Set-Cookie would sign strangers in.
+// setSessionCookie sets the cookie, or with no value removes it.
 func (g *Gate) setSessionCookie(w http.ResponseWriter, r *http.Request, value string) {
-	http.SetCookie(w, g.origin(r).Cookie(g.cookies.session, value, g.cookieTTL))
+	setCookie(w, g.origin(r).Cookie(g.cookies.session, value, g.cookieTTL))
+}
+
+// setCookie keeps the response out of every cache: a cached Set-Cookie would sign
+// strangers in.
+func setCookie(w http.ResponseWriter, c *http.Cookie) {
+	http.SetCookie(w, c)
 	h := w.Header()
 	for name := range h {
 		// CDN-Cache-Control and its kin (RFC 9213) outrank Cache-Control.

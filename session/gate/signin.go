@@ -32,7 +32,7 @@ func (g *Gate) stepUp(x *exchange) {
 	g.bounce(x, true, url.Values{"acr_values": {contract.ACRMultiFactor}})
 }
 
-// bounce is authorize for the page that was asked for. suspect is whether the
+// bounce is signIn for the page that was asked for. suspect is whether the
 // request looks as if the last sign-in's cookie had not been kept.
 func (g *Gate) bounce(x *exchange, suspect bool, extra url.Values) {
 	f := g.flow(x)
@@ -42,23 +42,23 @@ func (g *Gate) bounce(x *exchange, suspect bool, extra url.Values) {
 		f.bounces = 0
 	}
 	if f.bounces >= maxBounces {
-		g.sayLoop(x, x.original.RequestURI())
+		g.sayLoop(x, x.in.Original.RequestURI())
 		return
 	}
-	g.authorize(x, f, x.original.RequestURI(), 0, extra)
+	g.signIn(x, f, x.in.Original.RequestURI(), 0, extra)
 }
 
 func (g *Gate) start(x *exchange) {
-	query := x.original.Query()
+	query := x.in.Original.Query()
 	extra := url.Values{"idp_hint": query["idp_hint"], "login_hint": query["login_hint"]}
 	if prompt := query.Get("prompt"); prompt == "login" || prompt == "select_account" {
 		extra.Set("prompt", prompt)
 	}
-	g.authorize(x, flow{secret: g.flow(x).secret}, query.Get("return_to"), 0, extra)
+	g.signIn(x, flow{secret: g.flow(x).secret}, query.Get("return_to"), 0, extra)
 }
 
-// authorize redirects to the provider with a new attempt.
-func (g *Gate) authorize(x *exchange, f flow, returnTo string, restarts int, extra url.Values) {
+// signIn redirects to the provider with a new attempt.
+func (g *Gate) signIn(x *exchange, f flow, returnTo string, restarts int, extra url.Values) {
 	origin := g.origin(x.r)
 	returnTo, ok := origin.ReturnPath(returnTo)
 	if !ok {
@@ -75,7 +75,6 @@ func (g *Gate) authorize(x *exchange, f flow, returnTo string, restarts int, ext
 		f.secret = ident.Secret("")
 	}
 	f.finishedAt = 0
-	g.setFlow(x, f)
 	a := newAttempt(f, returnTo, restarts)
 	query := url.Values{
 		"response_type": {"code"}, "client_id": {g.product}, "redirect_uri": {origin.String() + g.callbackPath},
@@ -83,15 +82,32 @@ func (g *Gate) authorize(x *exchange, f flow, returnTo string, restarts int, ext
 		"code_challenge": {ident.Digest(a.verifier)}, "code_challenge_method": {"S256"},
 	}
 	maps.Copy(query, extra)
-	page.Redirect(x.w, x.r, g.sessions.Issuer.Origin().String()+contract.AuthorizePath+"?"+query.Encode())
+	location := g.issuer() + contract.AuthorizePath + "?" + query.Encode()
+	if outside := g.sessions.Outside; outside != nil {
+		var err error
+		if location, err = outside.AuthorizeURL(x.r.Context(), query); err != nil {
+			g.refuse(x, g.unavailable(x, err))
+			return
+		}
+	}
+	g.setFlow(x, f)
+	page.Redirect(x.w, x.r, location)
+}
+
+// issuer is the provider's identifier.
+func (g *Gate) issuer() string {
+	if g.sessions.Outside != nil {
+		return g.sessions.Outside.Issuer
+	}
+	return g.sessions.Issuer.Origin().String()
 }
 
 // callback finishes a sign-in. One that cannot be finished, because it is
 // stale, reloaded or in another browser, starts over with its destination kept.
 func (g *Gate) callback(x *exchange) {
-	query := x.original.Query()
+	query := x.in.Original.Query()
 	a, ok := g.openAttempt(query.Get("state"))
-	if !ok || query.Has("error") || query.Has("iss") && query.Get("iss") != g.sessions.Issuer.Origin().String() {
+	if !ok || query.Has("error") || query.Has("iss") && query.Get("iss") != g.issuer() {
 		g.count("bad_callback")
 		page.Message{
 			Title: "Sign-in was not completed", Text: "The answer from the sign-in service was a refusal, or was not for this site.",
@@ -113,10 +129,10 @@ func (g *Gate) callback(x *exchange) {
 		page.Redirect(x.w, x.r, origin.String()+a.returnTo)
 	case !errors.Is(err, contract.ErrRefused):
 		g.refuse(x, g.unavailable(x, err))
-	case g.recognise(x) == nil && (x.session.MFAVerified || !g.rules.mfa):
+	case g.recognise(x) == nil && (x.caller.MFAVerified || !g.rules.mfa):
 		page.Redirect(x.w, x.r, origin.String()+a.returnTo)
 	case a.restarts < maxRestarts:
-		g.authorize(x, f, a.returnTo, a.restarts+1, nil)
+		g.signIn(x, f, a.returnTo, a.restarts+1, nil)
 	default:
 		g.sayLoop(x, a.returnTo)
 	}
@@ -130,7 +146,7 @@ func (g *Gate) redeem(x *exchange, r contract.Redemption) error {
 	}
 	// Sign-out ends the sessions of one login. A session of an earlier login,
 	// whose cookie is about to be replaced, would be left with no way to end.
-	if earlier, err := g.sessions.Cookies(ctx, x.jar.sessions, x.peer); err == nil && earlier.LoginID != fresh.LoginID {
+	if earlier, err := g.sessions.Cookies(ctx, x.jar.sessions, x.peer); err == nil && (earlier.LoginID != fresh.LoginID || earlier.Subject != fresh.Subject) {
 		if err := g.sessions.Issuer.SignOut(ctx, earlier.Claims, false, x.peer()); err != nil {
 			return err
 		}

@@ -47,6 +47,10 @@ func (a *API) machineRoutes() {
 		return finished(m.RevokeToken(ctx, actor, in.ID, in.TokenID))
 	})
 
+	list(a, "/api-keys", "List products' signed keys", m.APIKeys)
+	create(a, "/api-keys", "Make a signed key for a product", m.CreateAPIKey)
+	item(a, "POST /api-keys/{id}/revoke", "Revoke a product's key", m.RevokeAPIKey)
+
 	list(a, keys, "List access keys", m.AccessKeys)
 	create(a, keys, "Make an access key", func(ctx context.Context, actor *access.Actor, in accessKeyInput) (manage.AccessKey, error) {
 		return m.CreateAccessKey(ctx, actor, store.AccessKey{PrincipalType: in.PrincipalType, PrincipalID: in.PrincipalID, Label: in.Label, ExpiresAt: in.ExpiresAt})

@@ -13,6 +13,14 @@ import (
 // scopeToken is from RFC 6749 section 3.3.
 var scopeToken = regexp.MustCompile(`^[\x21\x23-\x5b\x5d-\x7e]{1,128}$`)
 
+// CheckScope checks the form of one scope.
+func CheckScope(scope string) error {
+	if !scopeToken.MatchString(scope) {
+		return fmt.Errorf("%.130q is not a scope; use up to 128 ASCII characters with no space or quote", scope)
+	}
+	return nil
+}
+
 // Check finds the first mistake in a client's grants, scopes and redirect URIs,
 // wherever it was registered.
 func Check(c store.Client) *option.Error {
@@ -22,8 +30,8 @@ func Check(c store.Client) *option.Error {
 		}
 	}
 	for _, scope := range c.Scopes {
-		if !scopeToken.MatchString(scope) {
-			return &option.Error{Name: "scopes", Value: scope, Err: fmt.Errorf("%q is not a scope; use up to 128 ASCII characters with no space or quote", scope)}
+		if err := CheckScope(scope); err != nil {
+			return &option.Error{Name: "scopes", Value: scope, Err: err}
 		}
 	}
 	switch code := slices.Contains(c.Grants, GrantCode); {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 )
 
@@ -46,10 +47,12 @@ type Client struct {
 	Gate bool
 	// ServiceAccounts is whether one of its gates takes those of any account.
 	ServiceAccounts bool
-	AskConsent      bool
-	PKCEOptional    bool
-	IDTokenAlg      token.Algorithm
-	AccessTokenTTL  time.Duration
+	// KeysBy is the tenancy of its gates that take API keys, if any do.
+	KeysBy         contract.Tenancy
+	AskConsent     bool
+	PKCEOptional   bool
+	IDTokenAlg     token.Algorithm
+	AccessTokenTTL time.Duration
 }
 
 // Public reports whether the client has no secret to authenticate with.

@@ -45,6 +45,7 @@ type Service struct {
 	SignOut        *signout.Service
 	Limiter        *throttle.Limiter
 	WebhookSecrets *seal.Box
+	APIKeySecrets  *seal.Box
 	Guard          egress.Guard
 }
 

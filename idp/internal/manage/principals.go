@@ -123,7 +123,7 @@ func (s *Service) AddToGroup(ctx context.Context, a *access.Actor, id, userID st
 		if m, err = c.Member(ctx, a.Workspace.AccountID, userID); err != nil {
 			return err
 		}
-		if err := c.JoinGroup(ctx, id, userID); err != nil {
+		if err := c.JoinGroup(ctx, a.Workspace.ID, id, userID); err != nil {
 			return err
 		}
 		return c.Record(ctx, store.GroupJoined, store.Metadata{UserID: userID})
@@ -134,7 +134,7 @@ func (s *Service) AddToGroup(ctx context.Context, a *access.Actor, id, userID st
 // RemoveFromGroup takes a member out of a group.
 func (s *Service) RemoveFromGroup(ctx context.Context, a *access.Actor, id, userID string) error {
 	return Groups.actFor(ctx, a, RemoveGroupMember.On(id), func(ctx context.Context, c *access.Change) error {
-		if err := c.LeaveGroup(ctx, id, userID); err != nil {
+		if err := c.LeaveGroup(ctx, a.Workspace.ID, id, userID); err != nil {
 			return err
 		}
 		return c.Record(ctx, store.GroupLeft, store.Metadata{UserID: userID})

@@ -9,6 +9,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/weburl"
 )
 
 var providers = collection[store.Provider]{store.Providers, "IdentityProvider", "IdentityProviders", "identity-provider", ident.Provider, 20}
@@ -139,7 +140,7 @@ func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error)
 		if p.Name, err = requiredName(p.Name); err != nil {
 			return err
 		}
-		if !social.Encrypted(p.Issuer) {
+		if !weburl.Encrypted(p.Issuer) {
 			return invalid("metadata.issuer", "write the provider's issuer exactly as it does, like https://login.example.com")
 		}
 		if p.ClientID == "" {

@@ -125,6 +125,18 @@ func (s *Service) Caller(ctx context.Context, claims *contract.Claims, everywher
 	return s.Sessions(ctx, sel, store.ReasonSignOut, peer)
 }
 
+// WithClients ends all of a user's sessions with the clients.
+func (s *Service) WithClients(ctx context.Context, userID string, clientIDs []string, peer contract.Peer) error {
+	return s.forUser(ctx, userID, func(ctx context.Context, tx *store.Tx) error {
+		for _, id := range clientIDs {
+			if err := s.SessionsIn(ctx, tx, store.Selection{UserID: userID, ClientID: id}, store.ReasonSignOut, peer); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
 func (s *Service) signedOut(ctx context.Context, tx *store.Tx, sel store.Selection, why store.Reason, peer contract.Peer) error {
 	if err := s.SessionsIn(ctx, tx, sel, why, peer); err != nil {
 		return err

@@ -57,12 +57,6 @@ func newGoogle(s Settings, client *http.Client) *openID {
 	}, googleIssuer, "accounts.google.com")
 }
 
-// Encrypted reports whether a URL is fit to carry credentials.
-func Encrypted(raw string) bool {
-	u, ok := weburl.ParseHTTP(raw)
-	return ok && (u.Scheme == "https" || weburl.IsLoopback(u.Hostname()))
-}
-
 // provider is asked at the first sign-in and not at start-up, so that an outage
 // there stops nothing here.
 func (o *openID) provider(ctx context.Context) (*oidc.Provider, error) {
@@ -79,7 +73,7 @@ func (o *openID) provider(ctx context.Context) (*oidc.Provider, error) {
 	var keys struct {
 		URL string `json:"jwks_uri"`
 	}
-	if p.Claims(&keys) != nil || !Encrypted(keys.URL) || !Encrypted(p.Endpoint().AuthURL) || !Encrypted(p.Endpoint().TokenURL) {
+	if p.Claims(&keys) != nil || !weburl.Encrypted(keys.URL) || !weburl.Encrypted(p.Endpoint().AuthURL) || !weburl.Encrypted(p.Endpoint().TokenURL) {
 		return nil, fmt.Errorf("%w: discovery names an endpoint that is not HTTPS", errRefused)
 	}
 	o.discovered.Store(&discovery{p, time.Now()})
@@ -160,7 +154,7 @@ func (o *openID) identify(ctx context.Context, callback string, answer url.Value
 		return person{}, errDomain
 	}
 	// In the code flow a provider may keep the profile for userinfo (OIDC Core section 5.4).
-	if claims.Email == "" && Encrypted(p.UserInfoEndpoint()) {
+	if claims.Email == "" && weburl.Encrypted(p.UserInfoEndpoint()) {
 		info, err := p.UserInfo(ctx, oauth2.StaticTokenSource(token))
 		if err != nil {
 			return person{}, withoutSecrets("userinfo", err)

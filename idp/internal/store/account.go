@@ -73,5 +73,13 @@ func (tx *Tx) SetService(ctx context.Context, accountID, service string, enabled
 		query = `INSERT INTO account_services (account_id, service) VALUES ($1, $2) ON CONFLICT DO NOTHING`
 	}
 	n, err := tx.count(ctx, query, accountID, service)
-	return n == 1, err
+	if n == 0 {
+		return false, err
+	}
+	workspaces, err := tx.Workspaces(ctx, accountID)
+	for _, ws := range workspaces {
+		tx.announceRights(ws.ID)
+	}
+	tx.announceRights(accountID)
+	return true, err
 }

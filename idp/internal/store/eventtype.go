@@ -14,6 +14,8 @@ const (
 	RoleChanged           EventType = "account.member_role_changed"
 	ServiceDisabled       EventType = "account.service_disabled"
 	ServiceEnabled        EventType = "account.service_enabled"
+	APIKeyCreated         EventType = "api_key.created"
+	APIKeyRevoked         EventType = "api_key.revoked"
 	EndUserRevoked        EventType = "end_user.revoked"
 	AccessDenied          EventType = "iam.access_denied"
 	AccessKeyCreated      EventType = "iam.access_key_created"

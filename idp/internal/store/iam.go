@@ -60,6 +60,7 @@ func (r *Reader) AttachedPolicyIDs(ctx context.Context, workspaceID, principalID
 
 // DetachPolicy takes a policy from every principal of a workspace.
 func (tx *Tx) DetachPolicy(ctx context.Context, workspaceID, policyID string) error {
+	tx.announceRights(workspaceID)
 	return tx.exec(ctx, `DELETE FROM attachments WHERE workspace_id = $1 AND policy_id = $2`, workspaceID, policyID)
 }
 
@@ -75,6 +76,10 @@ func (tx *Tx) DropPrincipal(ctx context.Context, workspaceID, id string) error {
 			return err
 		}
 	}
+	tx.announceRights(workspaceID)
+	if err := tx.RevokeAPIKeysBy(ctx, id, workspaceID); err != nil {
+		return err
+	}
 	_, err := tx.RevokeMachineTokens(ctx, MachineToken{Owned: Owned{WorkspaceID: workspaceID}, PrincipalID: id})
 	return err
 }
@@ -85,11 +90,13 @@ func (r *Reader) GroupMembers(ctx context.Context, accountID, groupID string) ([
 }
 
 // JoinGroup returns ErrConflict if the user is in it.
-func (tx *Tx) JoinGroup(ctx context.Context, groupID, userID string) error {
+func (tx *Tx) JoinGroup(ctx context.Context, workspaceID, groupID, userID string) error {
+	tx.announceRights(workspaceID)
 	return tx.exec(ctx, `INSERT INTO group_members (group_id, user_id) VALUES ($1, $2)`, groupID, userID)
 }
 
 // LeaveGroup returns ErrNotFound if the user is not in it.
-func (tx *Tx) LeaveGroup(ctx context.Context, groupID, userID string) error {
+func (tx *Tx) LeaveGroup(ctx context.Context, workspaceID, groupID, userID string) error {
+	tx.announceRights(workspaceID)
 	return tx.change(ctx, ErrNotFound, `DELETE FROM group_members WHERE group_id = $1 AND user_id = $2`, groupID, userID)
 }

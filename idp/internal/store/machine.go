@@ -64,9 +64,13 @@ func (tx *Tx) RevokeMachineTokens(ctx context.Context, like MachineToken) (int, 
 	return len(revoked), err
 }
 
-// DropKeysOf removes a user's access keys in every workspace, and their tokens.
+// DropKeysOf removes a user's access keys in every workspace and their tokens,
+// and revokes the API keys that the user made.
 func (tx *Tx) DropKeysOf(ctx context.Context, userID string) error {
 	if err := tx.exec(ctx, `DELETE FROM access_keys WHERE principal_id = $1`, userID); err != nil {
+		return err
+	}
+	if err := tx.RevokeAPIKeysBy(ctx, userID, ""); err != nil {
 		return err
 	}
 	_, err := tx.RevokeMachineTokens(ctx, MachineToken{PrincipalID: userID})

@@ -91,9 +91,9 @@ func (tx *Tx) RemoveMember(ctx context.Context, accountID, userID string) error 
 // Memberships lists the workspaces of a user's accounts, oldest first.
 func (r *Reader) Memberships(ctx context.Context, userID string) ([]contract.Membership, error) {
 	return all(ctx, r, func(m *contract.Membership) []any {
-		return []any{&m.WorkspaceID, &m.AccountID, &m.Name, &m.Slug, &m.Role, &m.Root}
+		return []any{&m.WorkspaceID, &m.AccountID, &m.Name, &m.Slug, &m.Role, &m.Root, &m.Active}
 	}, `
-		SELECT w.id, w.account_id, w.name, w.slug, m.role, w.id = i.root_workspace_id
-		FROM members m JOIN workspaces w ON w.account_id = m.account_id CROSS JOIN instance i
+		SELECT w.id, w.account_id, w.name, w.slug, m.role, w.id = i.root_workspace_id, w.id = u.active_workspace_id
+		FROM members m JOIN users u ON u.id = m.user_id JOIN workspaces w ON w.account_id = m.account_id CROSS JOIN instance i
 		WHERE m.user_id = $1 ORDER BY w.id`, userID)
 }

@@ -16,6 +16,8 @@ var sealedColumns = []struct {
 	{"factors", "sealed_seed", seal.TOTPSeed},
 	{"providers", "sealed_secret", seal.ProviderSecret},
 	{"webhooks", "sealed_secret", seal.WebhookSecret},
+	{"api_keys", "sealed_secret", seal.APIKeySecret},
+	{"remote_sessions", "sealed_tokens", seal.RemoteTokens},
 }
 
 type sealedValue struct {

@@ -108,15 +108,16 @@ type Selection struct {
 }
 
 // RevokeSessions revokes the live sessions selected, announces each to every
-// node, and returns them.
+// node, and returns them. One that has expired counts while a stream of it may be open.
 func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]Session, error) {
 	revoked, err := all(ctx, &tx.Reader, (*Session).fields, `
 		UPDATE sessions SET revoked_at = $1, revoked_reason = $2, sealed_successor = NULL
-		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $1)
+		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $10)
 			AND ($4 = '' OR id = $4) AND ($5 = '' OR client_id = $5) AND ($6 = '' OR (login_id = $6 AND NOT device))
 			AND ($7 = '' OR workspace_id = $7) AND (mfa OR NOT $8) AND id <> $9
 		RETURNING `+sessionColumns,
-		tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.WorkspaceID, sel.OnlyMFA, sel.SpareID)
+		tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.WorkspaceID, sel.OnlyMFA, sel.SpareID,
+		instant(tx.now().Add(-contract.StreamOverrun)))
 	for _, s := range revoked {
 		tx.announce(contract.SessionRevoked, s.ID, s.AccessExpiresAt)
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"time"
+
+	"github.com/huudis/huudis/internal/contract"
 )
 
 // sweepBatch is how many rows one transaction removes, which bounds how long
@@ -32,8 +34,10 @@ func (s *Store) Sweep(ctx context.Context, auditRetention time.Duration) (int64,
 		{table: "invitations", key: "id"},
 		{table: "factor_offers", key: "id"},
 		{table: "refresh_tokens", key: "token_hash"},
-		{table: "sessions", key: "id", also: " AND access_expires_at < $1"},
-		{table: "machine_tokens", key: "id"},
+		// A stream that is still open can be closed only while its row can be revoked.
+		{table: "sessions", key: "id", also: " AND access_expires_at < $1", keep: contract.StreamOverrun},
+		{table: "machine_tokens", key: "id", keep: contract.StreamOverrun},
+		{table: "remote_sessions", key: "id", keep: contract.StreamOverrun},
 		{table: "logins", key: "id"},
 		{table: "spent_vouchers", key: "id", keep: clockSkew},
 		{table: "changes", key: "seq"},

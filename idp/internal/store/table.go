@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -28,6 +29,15 @@ type Table[T any] struct {
 	// own are the columns after those of Owned.
 	own    string
 	fields func(*T) []any
+}
+
+// governing are the tables that gates judge by. A write to one is announced.
+var governing = []string{"iam_groups", "policies", "attachments"}
+
+func (t Table[T]) announce(tx *Tx, workspaceID any) {
+	if id, ok := workspaceID.(*string); ok && slices.Contains(governing, t.name) {
+		tx.announceRights(*id)
+	}
 }
 
 func (t Table[T]) columns() string { return "id, workspace_id, created_at, " + t.own }
@@ -61,6 +71,7 @@ func (t Table[T]) Insert(ctx context.Context, tx *Tx, row *T) error {
 	if created, ok := values[2].(*instant); ok {
 		*created = instant(time.UnixMilli(tx.millis()).UTC())
 	}
+	t.announce(tx, values[1])
 	marks := make([]string, len(values))
 	for i := range marks {
 		marks[i] = fmt.Sprint("$", i+1)
@@ -74,11 +85,14 @@ func (t Table[T]) Update(ctx context.Context, tx *Tx, row *T) error {
 	for i, column := range sets {
 		sets[i] = fmt.Sprint(column, " = $", i+3)
 	}
-	return tx.change(ctx, ErrNotFound, `UPDATE `+t.name+` SET `+strings.Join(sets, ",")+` WHERE id = $1 AND workspace_id = $2`, t.fields(row)...)
+	values := t.fields(row)
+	t.announce(tx, values[1])
+	return tx.change(ctx, ErrNotFound, `UPDATE `+t.name+` SET `+strings.Join(sets, ",")+` WHERE id = $1 AND workspace_id = $2`, values...)
 }
 
 // Delete returns ErrNotFound if the workspace has no such row.
 func (t Table[T]) Delete(ctx context.Context, tx *Tx, workspaceID, id string) error {
+	t.announce(tx, &workspaceID)
 	return tx.change(ctx, ErrNotFound, `DELETE FROM `+t.name+` WHERE id = $1 AND workspace_id = $2`, id, workspaceID)
 }
 

@@ -85,8 +85,14 @@ func (tx *Tx) UpgradePassword(ctx context.Context, u User, hash string) error {
 	return tx.exec(ctx, `UPDATE users SET password_hash = $3 WHERE id = $1 AND password_hash = $2`, u.ID, u.PasswordHash, hash)
 }
 
-// SetDisabled disables a user at a time or, with the zero time, enables them.
+// SetDisabled disables a user at a time, which revokes the API keys that they
+// made, or with the zero time enables them.
 func (tx *Tx) SetDisabled(ctx context.Context, id string, at time.Time) error {
+	if !at.IsZero() {
+		if err := tx.RevokeAPIKeysBy(ctx, id, ""); err != nil {
+			return err
+		}
+	}
 	return tx.exec(ctx, `UPDATE users SET disabled_at = $2 WHERE id = $1`, id, instant(at))
 }
 
@@ -101,6 +107,9 @@ func (tx *Tx) DeleteUser(ctx context.Context, id string, clientTTL time.Duration
 		if err := tx.RemoveMember(ctx, s.Account.ID, id); err != nil {
 			return err
 		}
+	}
+	if err := tx.dropAPIKeys(ctx, "created_by", id); err != nil {
+		return err
 	}
 	if err := tx.exec(ctx, `DELETE FROM users WHERE id = $1`, id); err != nil {
 		return err

@@ -69,9 +69,14 @@ func (tx *Tx) DeleteWorkspace(ctx context.Context, ws Workspace, clientTTL time.
 	if _, err := tx.RevokeMachineTokens(ctx, MachineToken{Owned: Owned{WorkspaceID: ws.ID}}); err != nil {
 		return err
 	}
+	if err := tx.dropAPIKeys(ctx, "workspace_id", ws.ID); err != nil {
+		return err
+	}
 	if err := tx.exec(ctx, `DELETE FROM workspaces WHERE id = $1`, ws.ID); err != nil {
 		return err
 	}
+	tx.announceRights(ws.ID)
+	tx.announceRights(ws.AccountID)
 	return tx.announceToMembers(ctx, ws.AccountID)
 }
 
@@ -91,5 +96,6 @@ func (r *Reader) ActiveWorkspace(ctx context.Context, userID string) (string, er
 
 // SetActiveWorkspace switches a user.
 func (tx *Tx) SetActiveWorkspace(ctx context.Context, userID, workspaceID string) error {
+	tx.announce(contract.MembershipsChanged, userID, tx.now())
 	return tx.exec(ctx, `UPDATE users SET active_workspace_id = $2 WHERE id = $1`, userID, workspaceID)
 }

@@ -15,9 +15,10 @@ import (
 
 // The typ headers, which keep one kind of token from passing for another.
 const (
-	typeAccess = "at+jwt" // RFC 9068
-	typeID     = "JWT"
-	typeLogout = "logout+jwt"
+	typeAccess    = "at+jwt" // RFC 9068
+	typeID        = "JWT"
+	typeLogout    = "logout+jwt"
+	typeAssertion = "huudis-assertion+jwt"
 )
 
 // IDClaims is the payload of an ID token.
@@ -73,6 +74,11 @@ func (s Signer) ID(alg Algorithm, c IDClaims, accessToken string) (string, error
 func (s Signer) Logout(alg Algorithm, c LogoutClaims) (string, error) {
 	c.Issuer = s.Issuer
 	return sign(s.Keys, alg, typeLogout, c)
+}
+
+// Assertion signs what a gate tells its upstream.
+func (s Signer) Assertion(c contract.Assertion) (string, error) {
+	return sign(s.Keys, ES256, typeAssertion, c)
 }
 
 // VerifyAccess checks the signature, type and issuer, and returns

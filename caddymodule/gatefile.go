@@ -1,0 +1,140 @@
+package caddymodule
+
+import (
+	"math"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/dustin/go-humanize"
+)
+
+// parseGate reads the following, where <where> is any methods and paths:
+//
+//	huudis_gate <product> {
+//		origin           <origins...>
+//		public           <paths...>
+//		audience         <client ids...>
+//		service_accounts
+//		access_token_ttl <duration>
+//		tenant           user|workspace|account
+//		require          [<where>] anyone | member | mfa | service
+//		require          [<where>] email | domain | group | scope <values...>
+//		authorize        [<where>] <action>
+//		authorize_tenant [<where>] <action>
+//		logout           session|product
+//		api_keys {
+//			max_body <size>
+//		}
+//		assertion
+//		forward_token
+//		forward_auth     [<ranges...>]
+//		allow_origin     <origins...>
+//		auth_path        <path>
+//		callback_path    <path>
+//		issuer           <url>
+//		client_id        <id>
+//		client_secret    <secret>
+//		scopes           <scopes...>
+//	}
+func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	r, g := newReader(h.Dispenser), new(Gate)
+	args := h.RemainingArgs()
+	if len(args) != 1 {
+		return nil, h.Err("huudis_gate takes one name, the product's; write it like: huudis_gate wiki")
+	}
+	g.Product = args[0]
+	err := r.block("", grammar{
+		"origin":           many(&g.Origins, "https://app.example.com"),
+		"public":           many(&g.Public, "/healthz /assets/*"),
+		"audience":         many(&g.Audience, g.Product+"-cli"),
+		"service_accounts": flag(&g.ServiceAccounts),
+		"access_token_ttl": duration(&g.AccessTokenTTL, "1h"),
+		"tenant":           one(&g.Tenant, "workspace"),
+		"require":          g.parseRequire,
+		"authorize":        permission(&g.Authorize, "/staff/* "+g.Product+":Operate"),
+		"authorize_tenant": permission(&g.AuthorizeTenant, "POST /refunds/* "+g.Product+":CreateRefund"),
+		"logout":           one(&g.Logout, "product"),
+		"api_keys":         g.parseAPIKeys,
+		"assertion":        flag(&g.Assertion),
+		"forward_token":    flag(&g.ForwardToken),
+		"forward_auth":     g.parseForwardAuth,
+		"allow_origin":     many(&g.AllowOrigins, "https://app.example.com"),
+		"auth_path":        one(&g.AuthPath, "/_auth"),
+		"callback_path":    one(&g.CallbackPath, "/_auth/callback"),
+		"issuer":           one(&g.Issuer, "https://login.example.com"),
+		"client_id":        one(&g.ClientID, g.Product),
+		"client_secret":    one(&g.ClientSecret, "{env.CLIENT_SECRET}"),
+		"scopes":           many(&g.Scopes, "openid profile email"),
+	})
+	if err != nil {
+		return nil, err
+	}
+	if g.Issuer == "" && !hasProvider(h) {
+		return nil, r.locate(errNoApp)
+	}
+	_, _, err = g.resolve(putOff)
+	return g, r.locate(err)
+}
+
+// where splits the methods and paths off the front of a rule.
+func where(args []string) (methods, paths, rest []string) {
+	for i, arg := range args {
+		switch {
+		case strings.HasPrefix(arg, "/"):
+			paths = append(paths, arg)
+		case arg == strings.ToUpper(arg) && !strings.Contains(arg, ":"):
+			methods = append(methods, arg)
+		default:
+			return methods, paths, args[i:]
+		}
+	}
+	return methods, paths, nil
+}
+
+func (g *Gate) parseRequire(l line) error {
+	methods, paths, rest := where(l.args)
+	if len(rest) == 0 || strings.HasPrefix(rest[0], "authorize") {
+		return l.usage("domain example.com, or: require POST /admin/* group admins")
+	}
+	g.Require = append(g.Require, Requirement{Kind: rest[0], Values: rest[1:], Methods: methods, Paths: paths})
+	return nil
+}
+
+func permission(into *[]Permission, example string) func(line) error {
+	return func(l line) error {
+		methods, paths, rest := where(l.args)
+		if len(rest) != 1 {
+			return l.d.Errf("%s takes any methods (in capitals) and paths, and then one action; write it like: %[1]s %s", l.name, example)
+		}
+		*into = append(*into, Permission{Action: rest[0], Methods: methods, Paths: paths})
+		return nil
+	}
+}
+
+func (g *Gate) parseAPIKeys(l line) error {
+	if len(l.args) > 0 || l.repeated {
+		return l.d.Err("api_keys stands once and takes no value; its block may set max_body")
+	}
+	g.APIKeys = new(APIKeys)
+	return l.block("api_keys", grammar{"max_body": func(l line) error {
+		var text string
+		if err := one(&text, "10MiB")(l); err != nil {
+			return err
+		}
+		size, err := humanize.ParseBytes(text)
+		if err != nil || size == 0 || size >= math.MaxInt64 {
+			return l.d.Err("max_body needs a positive size; write it like: max_body 10MiB")
+		}
+		g.APIKeys.MaxBody = int64(size)
+		return nil
+	}})
+}
+
+func (g *Gate) parseForwardAuth(l line) error {
+	if g.ForwardAuth == nil {
+		g.ForwardAuth = new(ForwardAuth)
+	}
+	g.ForwardAuth.Proxies = append(g.ForwardAuth.Proxies, l.args...)
+	return nil
+}

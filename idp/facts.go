@@ -1,0 +1,95 @@
+package idp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/policy"
+	"github.com/huudis/huudis/internal/seal"
+)
+
+// refusedIfMissing says "not found" in the gates' terms.
+func refusedIfMissing(err error) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return contract.ErrRefused
+	}
+	return err
+}
+
+// Groups implements session.Config.Directory.
+func (i InProcess) Groups(ctx context.Context, userID string) ([]contract.Group, error) {
+	byUser, err := i.p.backend.rootGroups(ctx)
+	return byUser[userID], err
+}
+
+// Place implements session.Config.Directory.
+func (i InProcess) Place(ctx context.Context, id string) (contract.Place, error) {
+	place, err := i.p.backend.store.Place(ctx, id)
+	return place, refusedIfMissing(err)
+}
+
+// Attached implements session.Config.Directory.
+func (i InProcess) Attached(ctx context.Context, workspaceID, principalID string) ([]string, error) {
+	return i.p.backend.store.AttachedPolicyIDs(ctx, workspaceID, principalID)
+}
+
+// Policy implements session.Config.Directory.
+func (i InProcess) Policy(ctx context.Context, in contract.Membership, id string) (p policy.Policy, size int, err error) {
+	row, err := access.Policy(ctx, &i.p.backend.store.Reader, store.Workspace{ID: in.WorkspaceID, AccountID: in.AccountID}, id)
+	if err != nil {
+		return p, 0, fmt.Errorf("the attached policy %s: %w", id, err)
+	}
+	p, err = policy.Parse(row.Name, row.Document)
+	return p, len(row.Document), err
+}
+
+// Key implements session.Config.Directory.
+func (i InProcess) Key(ctx context.Context, id string) (*contract.Key, error) {
+	row, err := store.APIKeys.Anywhere(ctx, &i.p.backend.store.Reader, id)
+	if err != nil {
+		return nil, refusedIfMissing(err)
+	}
+	key := &contract.Key{
+		ID: row.ID, Product: row.Product, Name: row.Name, Tenant: row.Tenant, AccountID: row.AccountID, Maker: row.CreatedBy,
+		Scope: row.Scopes.String(), Revoked: !row.RevokedAt.IsZero(),
+	}
+	if slices.Contains(row.Scopes, row.Product+contract.PlatformScope) {
+		key.Partner = ident.Digest(row.Product + " " + row.Tenant + " " + row.Name)
+	}
+	if !key.Revoked {
+		key.Secret, err = i.p.backend.ring.Box(seal.APIKeySecret).Open(row.SealedSecret, row.ID)
+	}
+	return key, err
+}
+
+// Provision implements session.Config.Directory.
+func (i InProcess) Provision(ctx context.Context, key *contract.Key, order contract.Order, peer contract.Peer) (contract.Provisioned, error) {
+	ws, err := i.p.directory.Provision(ctx, key, order, peer)
+	if limit, ok := errors.AsType[*throttle.Error](err); ok {
+		err = &contract.Rejection{Message: err.Error(), RetryAfter: limit.RetryAfter()}
+	} else if _, ok := errors.AsType[*directory.FieldError](err); ok {
+		err = &contract.Rejection{Message: err.Error()}
+	}
+	return contract.Provisioned{ID: ws.AccountID, AccountID: ws.AccountID, WorkspaceID: ws.ID, Name: ws.Name}, err
+}
+
+// SignOutOf implements session.Config.Directory.
+func (i InProcess) SignOutOf(ctx context.Context, userID string, clientIDs []string, peer contract.Peer) error {
+	return i.p.signOut.WithClients(ctx, userID, clientIDs, peer)
+}
+
+// Assert implements session.Config.Notary.
+func (i InProcess) Assert(a contract.Assertion) (string, error) {
+	return i.p.grants.Signer.Assertion(a)
+}
+
+// JWKS implements session.Config.Notary.
+func (i InProcess) JWKS() []byte { return i.p.backend.keys.JWKS() }

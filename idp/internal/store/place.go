@@ -1,0 +1,58 @@
+package store
+
+import (
+	"context"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// Place describes a workspace, or an account's first, for the gates.
+func (r *Reader) Place(ctx context.Context, id string) (contract.Place, error) {
+	p, err := one(ctx, r, func(p *contract.Place) []any { return []any{&p.WorkspaceID, &p.AccountID, &p.First, &p.Partner} }, `
+		SELECT w.id, w.account_id, w.id = (SELECT MIN(id) FROM workspaces WHERE account_id = w.account_id), COALESCE(p.partner, '')
+		FROM workspaces w LEFT JOIN partner_accounts p ON p.account_id = w.account_id
+		WHERE w.id = $1 OR w.account_id = $1 ORDER BY w.id LIMIT 1`, id)
+	if err == nil {
+		p.Services, err = r.Services(ctx, p.AccountID)
+	}
+	return p, err
+}
+
+// announceRights has every node read again what it knows of a workspace, an
+// account or a key.
+func (tx *Tx) announceRights(id string) {
+	if n := len(tx.changes); n == 0 || tx.changes[n-1].Kind != contract.RightsChanged || tx.changes[n-1].Subject != id {
+		tx.announce(contract.RightsChanged, id, tx.now())
+	}
+}
+
+// BindToPartner records who provisioned an account. It returns ErrConflict if
+// the order's hash, which may be nil, is another account's.
+func (tx *Tx) BindToPartner(ctx context.Context, accountID, partner string, orderHash []byte) error {
+	return tx.exec(ctx, `INSERT INTO partner_accounts (account_id, partner, order_hash) VALUES ($1, $2, $3)`, accountID, partner, orderHash)
+}
+
+// OrderedWorkspace finds the first workspace of the account that an order made.
+func (r *Reader) OrderedWorkspace(ctx context.Context, orderHash []byte) (Workspace, error) {
+	return one(ctx, r, (*Workspace).fields,
+		selectWorkspace+`account_id = (SELECT account_id FROM partner_accounts WHERE order_hash = $1) ORDER BY id LIMIT 1`, orderHash)
+}
+
+// GroupsByUser maps each member of a workspace's groups to those groups, by name.
+func (r *Reader) GroupsByUser(ctx context.Context, workspaceID string) (map[string][]contract.Group, error) {
+	type row struct {
+		userID string
+		contract.Group
+	}
+	rows, err := all(ctx, r, func(m *row) []any { return []any{&m.userID, &m.ID, &m.Name} }, `
+		SELECT m.user_id, g.id, g.name FROM iam_groups g JOIN group_members m ON m.group_id = g.id WHERE g.workspace_id = $1 ORDER BY g.name`, workspaceID)
+	byUser := make(map[string][]contract.Group)
+	var group contract.Group // shared, so that its strings are held once
+	for _, m := range rows {
+		if m.Group != group {
+			group = m.Group
+		}
+		byUser[m.userID] = append(byUser[m.userID], group)
+	}
+	return byUser, err
+}

@@ -1,0 +1,64 @@
+package session
+
+import (
+	"sync/atomic"
+	"unique"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+// credential is a cookie or token that has been verified. Times are epoch
+// milliseconds.
+type credential struct {
+	// claims is nil for a cookie of ours whose token no longer verifies, as
+	// after its key was withdrawn. Its refresh token may still be good.
+	claims    *contract.Claims
+	expiresAt int64
+	keyEpoch  uint64
+	realm     string
+	// renewAt is when a cookie is refreshed, or an opaque token asked about again.
+	renewAt int64
+
+	// The rest is for cookies.
+	product      string
+	accessToken  string
+	refreshToken string
+	generation   int64
+	// repacked is the same cookie under the first secret, if it came under another.
+	repacked string
+	// reportAt is when Issuer.Seen is next to be tried.
+	reportAt atomic.Int64
+}
+
+// Session is a caller who has been recognised.
+type Session struct {
+	*contract.Claims
+	// AccessToken is the bearer token or, with ForwardToken, the cookie's.
+	AccessToken string
+	// newCookie is the value that the browser should hold from now on, if it
+	// is not the one that it sent. It may be set until renewAt.
+	newCookie string
+	renewAt   int64
+}
+
+// HasNewCookie reports whether the response should ask NewCookie.
+func (s Session) HasNewCookie() bool { return s.newCookie != "" }
+
+func (c *credential) sameSession(other *credential) bool {
+	return c.claims != nil && other.claims != nil && c.claims.SessionID == other.claims.SessionID
+}
+
+func (c *credential) session(newCookie string) Session {
+	return Session{Claims: c.claims, AccessToken: c.accessToken, newCookie: newCookie, renewAt: c.renewAt}
+}
+
+// compact makes claims that are about to be cached share the strings that most have.
+func compact(c *contract.Claims) *contract.Claims {
+	for _, common := range []*string{&c.Issuer, &c.Audience, &c.ClientID, &c.Scope, &c.IdentityType} {
+		*common = unique.Make(*common).Value()
+	}
+	if c.IdentityID == c.Subject {
+		c.IdentityID = c.Subject
+	}
+	return c
+}

@@ -1,0 +1,170 @@
+// Package remote is a session.Issuer that is another OpenID Connect provider.
+//
+// The provider's refresh token never leaves the database. A cookie holds the
+// session's id and generation in its place, and a node takes a lease on the row
+// before it shows the token, so no token is shown twice. It imports contract and seal.
+package remote
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/seal"
+	"github.com/huudis/huudis/internal/weburl"
+)
+
+const (
+	defaultRefreshEvery = 5 * time.Minute
+	// maxIntrospections bounds the calls that strangers' tokens can have under way.
+	maxIntrospections = 16
+)
+
+// Options name a provider, and the gate's client there.
+type Options struct {
+	Issuer, ClientID string
+	// ClientSecret is empty for a public client.
+	ClientSecret string
+	// Scopes default to openid, profile, email and, where offered, offline_access.
+	Scopes []string
+	// RefreshEvery is how soon a session is refreshed even if its token lasts longer.
+	RefreshEvery time.Duration
+	// SessionTTL is how long a session lasts unused.
+	SessionTTL time.Duration
+	Vault      Vault
+}
+
+// Vault stores the sessions. contract.ErrRefused means that one has ended.
+type Vault interface {
+	RemoteSession(ctx context.Context, id string) (contract.RemoteSession, error)
+	// Lease marks a session's generation busy, or adds the session if it has no
+	// tokens yet. Of simultaneous calls, one gets true.
+	Lease(ctx context.Context, s contract.RemoteSession) (bool, error)
+	// Save stores a leased session, and ends the lease.
+	Save(ctx context.Context, s contract.RemoteSession) error
+	// StartGrace starts that of the generations before one.
+	StartGrace(ctx context.Context, id string, generation int64) error
+	// End removes sessions, has every node refuse them, and returns them.
+	End(ctx context.Context, sel contract.RemoteSelection) ([]contract.RemoteSession, error)
+	// RevokeToken has every node refuse a bearer token until it expires.
+	RevokeToken(ctx context.Context, id string, until time.Time) error
+}
+
+// Client is one gate's client of the provider.
+type Client struct {
+	Options
+	provider *Provider
+	// audience lists what a bearer token's aud may be.
+	audience       []string
+	realm          string
+	origin         weburl.Origin
+	box            *seal.Box
+	now            func() time.Time
+	log            *slog.Logger
+	introspections chan struct{}
+}
+
+// Gate is what a client needs of its gate.
+type Gate struct {
+	Product  string
+	Audience []string
+	Keyring  *seal.Keyring
+	Now      func() time.Time
+	Log      *slog.Logger
+}
+
+// NewClient takes options whose issuer is an HTTP URL.
+func NewClient(o Options, p *Provider, g Gate) *Client {
+	o.RefreshEvery = cmp.Or(o.RefreshEvery, defaultRefreshEvery)
+	c := &Client{
+		Options: o, provider: p, audience: append([]string{o.ClientID}, g.Audience...),
+		realm: ident.Digest(fmt.Sprintf("%q", []string{g.Product, o.Issuer, o.ClientID}))[:22],
+		box:   g.Keyring.Box(seal.RemoteTokens), now: g.Now, log: g.Log.With("product", g.Product),
+		introspections: make(chan struct{}, maxIntrospections),
+	}
+	if u, err := url.Parse(o.Issuer); err == nil {
+		c.origin, _ = weburl.ParseOrigin(u.Scheme + "://" + u.Host)
+	}
+	return c
+}
+
+// Realm tells this client's credentials from any other's.
+func (c *Client) Realm() string { return c.realm }
+
+// Origin implements session.Issuer.
+func (c *Client) Origin() weburl.Origin { return c.origin }
+
+// Name implements session.Issuer.
+func (c *Client) Name() string { return c.origin.Hostname() }
+
+// SessionTTL implements session.Issuer.
+func (c *Client) SessionTTL() time.Duration { return c.Options.SessionTTL }
+
+// MayExist implements session.Issuer. Only the provider could say that one does not.
+func (*Client) MayExist(string) bool { return true }
+
+// IsRoot implements session.Issuer. A remote provider has no root workspace.
+func (*Client) IsRoot(string) bool { return false }
+
+// Memberships implements session.Issuer. A remote provider tells of none.
+func (*Client) Memberships(context.Context, string) ([]contract.Membership, error) { return nil, nil }
+
+// AuthorizeURL completes an authorization request.
+func (c *Client) AuthorizeURL(ctx context.Context, query url.Values) (string, error) {
+	m, err := c.provider.discovery.known(ctx)
+	if err != nil {
+		return "", err
+	}
+	scopes := c.Scopes
+	if len(scopes) == 0 {
+		scopes = []string{"openid", "profile", "email"}
+		if slices.Contains(m.Scopes, "offline_access") {
+			scopes = append(scopes, "offline_access")
+		}
+	}
+	u, err := url.Parse(m.Authorization)
+	if err != nil {
+		return "", err
+	}
+	whole := u.Query()
+	maps.Copy(whole, query)
+	whole.Set("client_id", c.ClientID)
+	whole.Set("scope", strings.Join(scopes, " "))
+	u.RawQuery = whole.Encode()
+	return u.String(), nil
+}
+
+// StepsUp reports whether the provider can be asked for a second factor.
+func (c *Client) StepsUp(ctx context.Context) bool {
+	m, err := c.provider.discovery.known(ctx)
+	return err == nil && slices.Contains(m.ACRValues, contract.ACRMultiFactor)
+}
+
+// post calls an endpoint as the client (RFC 6749 section 2.3.1).
+func post[T any](ctx context.Context, c *Client, m metadata, endpoint string, form url.Values, into *T) error {
+	basic := c.ClientSecret != "" && (len(m.AuthMethods) == 0 || slices.Contains(m.AuthMethods, "client_secret_basic"))
+	if !basic {
+		form.Set("client_id", c.ClientID)
+	}
+	if !basic && c.ClientSecret != "" {
+		form.Set("client_secret", c.ClientSecret)
+	}
+	r, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode()))
+	if err != nil {
+		return err
+	}
+	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	if basic {
+		r.SetBasicAuth(url.QueryEscape(c.ClientID), url.QueryEscape(c.ClientSecret))
+	}
+	return call(r, into)
+}
