@@ -5,12 +5,33 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/store/storetest"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/testenv"
 )
+
+func TestSearchWorksForARoleThatMayCreateNoExtension(t *testing.T) {
+	url := testenv.Database(t)
+	conn, err := pgx.Connect(t.Context(), url)
+	testenv.Must(t, err)
+	defer conn.Close(t.Context())
+	role := "modest_" + conn.Config().Database
+	_, err = conn.Exec(t.Context(), "CREATE ROLE "+role+" LOGIN; GRANT ALL ON SCHEMA public TO "+role)
+	testenv.Must(t, err)
+
+	search(fixture{t, storetest.Open(t, strings.Replace(url, "huudis@", role+"@", 1))})
+	var indexed bool
+	testenv.Must(t, conn.QueryRow(t.Context(), `SELECT to_regclass('users_search') IS NOT NULL`).Scan(&indexed))
+	if indexed {
+		t.Error("the role could create the index, so the search without one was not tried")
+	}
+}
 
 func search(f fixture) {
 	ws, other := f.workspace(), f.workspace()
