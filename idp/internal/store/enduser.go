@@ -47,7 +47,7 @@ type EndUserQuery struct {
 }
 
 // selecting is the query for a page of those who pass a test. $1 is the
-// workspace, $2 the cursor and $3 the limit.
+// workspace and $3 the limit; the test applies the cursor, $2.
 func (q EndUserQuery) selecting(test string) string {
 	source := `SELECT id, COALESCE(email, asserted_email) AS email, email_verified AS verified, name, disabled_at, created_at FROM users WHERE $1 = ''`
 	if q.WorkspaceID != "" {
@@ -55,8 +55,12 @@ func (q EndUserQuery) selecting(test string) string {
 			FROM end_users e JOIN users u ON u.id = e.user_id WHERE e.workspace_id = $1`
 	}
 	return `SELECT id, email, verified, name, disabled_at IS NOT NULL, created_at FROM (` + source + `) found
-		WHERE id > $2 AND ` + test + ` ORDER BY id LIMIT ` + limitAt(3)
+		WHERE ` + test + ` ORDER BY id LIMIT ` + limitAt(3)
 }
+
+// among is the test for a few ids. The concatenation keeps SQLite from walking
+// the workspace from the cursor on, when it could look each one up.
+func among(ids string) string { return `id IN (` + ids + `) AND id || '' > $2` }
 
 // named selects the ids of those who have $4 as their id or address.
 func (q EndUserQuery) named() string {
@@ -75,11 +79,11 @@ func (r *Reader) EndUsers(ctx context.Context, q EndUserQuery) ([]EndUser, error
 	}
 	switch {
 	case q.ID != "":
-		return list(`id = $4`, "", q.ID)
+		return list(`id = $2`, q.ID)
 	case q.Text == "":
-		return list(`TRUE`, q.After)
+		return list(`id > $2`, q.After)
 	}
-	isNamed := `id IN (` + q.named() + `)`
+	isNamed := among(q.named())
 	named, err := list(isNamed, "", q.Text)
 	switch {
 	case err != nil:

@@ -19,11 +19,11 @@ const (
 // containing lists the end users whose address or name holds the text. It is
 // the one query that the two databases index differently.
 func (r *Reader) containing(ctx context.Context, q EndUserQuery) ([]EndUser, error) {
-	const test = `(email LIKE LOWER($4) ESCAPE '\' OR LOWER(name) LIKE LOWER($4) ESCAPE '\')`
+	const holds = `(email LIKE LOWER($4) ESCAPE '\' OR LOWER(name) LIKE LOWER($4) ESCAPE '\')`
 	like := "%" + strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`).Replace(q.Text) + "%"
 	if r.postgres {
 		// The right plan depends on how common the text is, so none is kept.
-		return all(ctx, r, (*EndUser).fields, q.selecting(test), pgx.QueryExecModeCacheDescribe, q.WorkspaceID, q.After, q.Limit, like)
+		return all(ctx, r, (*EndUser).fields, q.selecting(`id > $2 AND `+holds), pgx.QueryExecModeCacheDescribe, q.WorkspaceID, q.After, q.Limit, like)
 	}
 	if match := trigrams(q.Text); match != "" {
 		candidates, err := all(ctx, r, scalar[int64], `SELECT rowid FROM search_text WHERE search_text MATCH $1 LIMIT `+limitAt(2), match, maxCandidates)
@@ -35,11 +35,11 @@ func (r *Reader) containing(ctx context.Context, q EndUserQuery) ([]EndUser, err
 			if err != nil {
 				return nil, err
 			}
-			return all(ctx, r, (*EndUser).fields, q.selecting(test+` AND id IN (SELECT user_id FROM json_each($5) CROSS JOIN search_keys ON n = value)`),
-				q.WorkspaceID, q.After, q.Limit, like, string(list))
+			query := q.selecting(among(`SELECT user_id FROM json_each($5) CROSS JOIN search_keys ON n = value`) + ` AND ` + holds)
+			return all(ctx, r, (*EndUser).fields, query, q.WorkspaceID, q.After, q.Limit, like, string(list))
 		}
 	}
-	return all(ctx, r, (*EndUser).fields, q.selecting(test), q.WorkspaceID, q.After, q.Limit, like)
+	return all(ctx, r, (*EndUser).fields, q.selecting(`id > $2 AND `+holds), q.WorkspaceID, q.After, q.Limit, like)
 }
 
 // trigrams is an FTS5 query that every row with the text in it meets. It is
