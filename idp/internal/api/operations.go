@@ -13,7 +13,7 @@ import (
 // Search picks end users.
 type Search struct {
 	Paging
-	Text string `query:"q" maxLength:"254" doc:"Part of an address or a name, or a whole id"`
+	Text string `query:"q" maxLength:"254" doc:"Part of an address or a name. A whole address or id finds only those who have it"`
 }
 
 type revocation struct {
