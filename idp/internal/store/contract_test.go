@@ -391,6 +391,10 @@ func expiry(f fixture) {
 		f.Errorf("swept %d rows (%v), want at least %d", removed, err, many)
 	}
 	same(f, int64(0))(f.s.Sweep(ctx, retention))
+	same(f, s)(f.s.Session(ctx, s.ID)) // a stream of it may still be open
+	f.s.Clock.Advance(contract.StreamOverrun)
+	_, err := f.s.Sweep(ctx, retention)
+	testenv.Must(f, err)
 	if _, err := f.s.Session(ctx, s.ID); !errors.Is(err, store.ErrNotFound) {
 		f.Errorf("an expired session after the sweep: %v", err)
 	}
