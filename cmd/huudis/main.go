@@ -33,7 +33,7 @@ type options struct {
 func rootCommand() *cobra.Command {
 	o := &options{workspace: os.Getenv("HUUDIS_WORKSPACE")}
 	root := commandGroup("huudis", "Sign in to a Huudis provider and manage it, from a terminal or a script",
-		authCommand(o), workspacesCommand(o), membersCommand(o), clientsCommand(o), iamCommand(o),
+		authCommand(o), workspacesCommand(o), membersCommand(o), clientsCommand(o), iamCommand(o), apiKeysCommand(o),
 		sessionsCommand(o), auditCommand(o), webhooksCommand(o), endUsersCommand(o), completionCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(misused)

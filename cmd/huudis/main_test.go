@@ -64,6 +64,12 @@ var server = testenv.SharedCaddy(func(_ testing.TB, c *testenv.Caddy) {
 	}
 	http://127.0.0.1:PORT {
 		huudis_idp
+	}
+	http://shop.localhost:PORT {
+		huudis_gate shop {
+			api_keys
+		}
+		respond "{http.auth.user.tenant} {http.auth.user.scopes}"
 	}`, issuer))
 	c.Start()
 	c.AddUser(email, "--name", "Ada Lovelace")
