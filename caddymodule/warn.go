@@ -3,6 +3,8 @@ package caddymodule
 import (
 	"cmp"
 	"slices"
+	"strings"
+	"unicode/utf8"
 )
 
 // minClientSecret is the length below which a client's secret could be guessed.
@@ -19,10 +21,18 @@ func (a *App) warn() {
 	if a.SMTP == nil && !a.provider.InProcess().Origin().Loopback() {
 		a.log.Warn("no smtp is set, so mail is not sent; it is written to outbox/ in the data folder", "data_dir", a.storage.DataDir)
 	}
+	names := a.config.Name
+	for _, p := range a.config.Upstreams {
+		names += " " + p.Name
+	}
 	for _, c := range a.config.Clients {
+		names += " " + c.Name
 		if c.Secret != "" && len(c.Secret) < minClientSecret {
 			a.log.Warn("a client's secret is short enough to guess; make one with: openssl rand -base64 32", "client", c.ID)
 		}
+	}
+	if strings.ContainsRune(names, utf8.RuneError) { // what Caddy makes of a legacy code page
+		a.log.Warn("a name has a character that could not be read; save the configuration as UTF-8", "names", strings.TrimSpace(names))
 	}
 	for _, g := range a.gates {
 		a.warnAbout(g)

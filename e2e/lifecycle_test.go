@@ -131,13 +131,13 @@ func TestReloadsAndRestartsKeepEveryoneSignedIn(t *testing.T) {
 func TestRiskySettingsWarnAtStartUp(t *testing.T) {
 	t.Parallel()
 	server := testenv.StartCaddy(t, site("signup open", "huudis_gate wiki {\nrequire anyone\n}"))
-	warnings := []string{"admits anyone who signs up", "rate_limits is off"}
+	warnings := []string{"admits anyone who signs up", "rate_limits is off", "save the configuration as UTF-8"}
 	for _, warning := range warnings {
 		if strings.Contains(server.Log.String(), warning) {
 			t.Errorf("warned with no cause: %s", warning)
 		}
 	}
-	server.Configure(site("signup open\nrate_limits off", bareWiki))
+	server.Configure(site("signup open\nrate_limits off\nname Caf\xe9", bareWiki))
 	testenv.Must(t, server.Reload())
 	for _, warning := range warnings {
 		testenv.Eventually(t, warning, func() bool { return strings.Contains(server.Log.String(), warning) })
