@@ -15,6 +15,7 @@ import (
 
 	"github.com/huudis/huudis/idp"
 	"github.com/huudis/huudis/internal/testenv"
+	"github.com/huudis/huudis/session/gate"
 )
 
 var newRelease = flag.String("new-release", "", "add testdata/releases/NAME.zip, made by this version")
@@ -31,12 +32,14 @@ type held struct {
 	Tokens                   tokens
 	Seed, RecoveryCode       string
 	AccessKey                struct{ AccessKeyID, Secret string }
+	// APIKey is the wiki's, from schema 4 on.
+	APIKey struct{ KeyID, Secret string }
 }
 
 const loginCookie = "__Host-huudis_login"
 
 func releaseSetup(dir string, now time.Time) setup {
-	return setup{dataDir: dir, now: now, config: idp.Config{Owner: ada, Clients: []idp.Client{
+	return setup{dataDir: dir, now: now, wiki: gate.Options{APIKeys: true}, config: idp.Config{Owner: ada, Clients: []idp.Client{
 		{ID: "console", RedirectURIs: []string{appCallback}, Scopes: []string{"openid", "huudis:admin"}},
 	}}}
 }
@@ -72,6 +75,10 @@ func TestWhatEarlierReleasesLeftBehindStillSignsIn(t *testing.T) {
 			robot := dataOf[struct{ AccessToken string }](w, w.call("", "POST /auth/access-key/exchange", exchange), http.StatusOK).AccessToken
 			w.call(robot, "POST /authz/check", `{"action": "wiki:ReadPage", "resource": "home"}`).Want(t, 200, `"allow":true`)
 			w.call(robot, "POST /authz/check", `{"action": "wiki:DeletePage", "resource": "home"}`).Want(t, 200, `"allow":false`)
+			if h.APIKey.KeyID != "" {
+				signed := testenv.Sign(testenv.Request(http.MethodGet, wiki+"/", ""), "Wiki", h.APIKey.KeyID, h.APIKey.Secret, w.clock.Now())
+				w.send(signed).Want(t, 200, "Tenant: "+h.UserID, "Scopes: read")
+			}
 		})
 	}
 }
@@ -105,6 +112,7 @@ func (w *world) populate() held {
 	policy := id(create("/iam/policies", `{"name": "Reader", "document": {"Statement": [{"Effect": "Allow", "Action": "wiki:Read*", "Resource": "*"}]}}`))
 	id(create("/iam/policy-attachments", fmt.Sprintf(`{"policyId": %q, %s}`, policy, principal)))
 	h.AccessKey = dataOf[struct{ AccessKeyID, Secret string }](w, create("/iam/access-keys", "{"+principal+"}"), http.StatusCreated)
+	h.APIKey = dataOf[struct{ KeyID, Secret string }](w, create("/api-keys", `{"product": "wiki", "scopes": ["read"]}`), http.StatusCreated)
 	return h
 }
 

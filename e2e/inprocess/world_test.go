@@ -109,7 +109,11 @@ func (w *world) configure(s setup) {
 		idp.Client{ID: "wiki-cli", RedirectURIs: []string{appCallback}, Grants: []string{"authorization_code", "refresh_token", "device_code"}},
 		idp.Client{ID: "reports", RedirectURIs: []string{appCallback}, Secret: reportsSecret})
 	for _, o := range gates {
-		config.Gates = append(config.Gates, idp.Gate{Product: o.Product, RedirectURIs: o.RedirectURIs()})
+		own := idp.Gate{Product: o.Product, RedirectURIs: o.RedirectURIs()}
+		if o.APIKeys {
+			own.KeysBy = cmp.Or(contract.Tenancy(o.Tenant), contract.ByUser)
+		}
+		config.Gates = append(config.Gates, own)
 	}
 	provider, err := idp.New(w.backend, config)
 	testenv.Must(w, err)
