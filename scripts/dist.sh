@@ -17,7 +17,7 @@ for platform; do
 	name=huudis_${version}_${os}_$arch
 	mkdir "$stage/$name"
 	GOOS=$os GOARCH=$arch CGO_ENABLED=0 go build -trimpath -ldflags '-s -w' -o "$stage/$name/" ./cmd/...
-	cp -R README.md Caddyfile.example docs "$stage/$name/"
+	cp -R README.md CONTRIBUTING.md Caddyfile.example docs "$stage/$name/"
 	if [[ $os == windows ]]; then
 		archive=$name.zip
 		(cd "$stage" && zip -qr "$archive" "$name")
