@@ -24,7 +24,7 @@ var schema struct {
 
 // plantSchema puts a migrated, empty database in a data folder. Under the race
 // detector, migrating takes longer than most tests.
-func plantSchema(t *testing.T, dir string) {
+func plantSchema(t testing.TB, dir string) {
 	t.Helper()
 	schema.Lock()
 	defer schema.Unlock()
@@ -35,7 +35,7 @@ func plantSchema(t *testing.T, dir string) {
 }
 
 // emptyDatabase lets a provider start, and removes the rows that it made.
-func emptyDatabase(t *testing.T) []byte {
+func emptyDatabase(t testing.TB) []byte {
 	dir := t.TempDir()
 	backend, err := idp.Open(idp.Storage{DataDir: dir, Secrets: []string{strings.Repeat("x", 32)}},
 		idp.Node{Log: slog.New(slog.DiscardHandler), Metrics: metrics.New(), Now: time.Now})

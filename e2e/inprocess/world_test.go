@@ -46,11 +46,13 @@ type setup struct {
 	now    time.Time
 	config idp.Config
 	wiki   gate.Options
+	// These are the wiki's too.
+	serviceAccounts, forwardToken bool
 }
 
 // world is a provider and two gates, and the network between them and a browser.
 type world struct {
-	*testing.T
+	testing.TB
 	clock    *testenv.Clock
 	metrics  *metrics.Set
 	memory   *session.Memory
@@ -64,13 +66,13 @@ type world struct {
 	upstream http.HandlerFunc
 }
 
-func newWorld(t *testing.T, s setup) *world {
+func newWorld(t testing.TB, s setup) *world {
 	t.Helper()
 	dir := cmp.Or(s.dataDir, t.TempDir())
 	if s.database == "" && s.dataDir == "" {
 		plantSchema(t, dir)
 	}
-	w := &world{T: t, clock: testenv.NewClock(), metrics: metrics.New(), outbox: testenv.OutboxOf(dir), log: new(testenv.Log)}
+	w := &world{TB: t, clock: testenv.NewClock(), metrics: metrics.New(), outbox: testenv.OutboxOf(dir), log: new(testenv.Log)}
 	if !s.now.IsZero() {
 		w.clock.Advance(s.now.Sub(w.clock.Now()))
 	}
@@ -109,7 +111,7 @@ func (w *world) configure(s setup) {
 		idp.Client{ID: "wiki-cli", RedirectURIs: []string{appCallback}, Grants: []string{"authorization_code", "refresh_token", "device_code"}},
 		idp.Client{ID: "reports", RedirectURIs: []string{appCallback}, Secret: reportsSecret})
 	for _, o := range gates {
-		own := idp.Gate{Product: o.Product, RedirectURIs: o.RedirectURIs()}
+		own := idp.Gate{Product: o.Product, RedirectURIs: o.RedirectURIs(), ServiceAccounts: s.serviceAccounts}
 		if o.APIKeys {
 			own.KeysBy = cmp.Or(contract.Tenancy(o.Tenant), contract.ByUser)
 		}
@@ -129,7 +131,7 @@ func (w *world) configure(s setup) {
 			Issuer: w.issuer, Directory: provider.InProcess(), Memory: w.memory, Keyring: w.backend.Keyring(), Log: slog.New(slog.NewTextHandler(w.log, nil)),
 		}
 		if o.Product == "wiki" {
-			manager.Audience = []string{"wiki-cli"}
+			manager.Audience, manager.ServiceAccounts, manager.ForwardToken = []string{"wiki-cli"}, s.serviceAccounts, s.forwardToken
 		}
 		g, err := gate.New(o, gate.Wiring{Sessions: session.NewManager(manager), Notary: provider.InProcess(), Metrics: w.metrics, Now: w.clock.Now})
 		testenv.Must(w, err)
@@ -164,7 +166,7 @@ func (w *world) RoundTrip(r *http.Request) (*http.Response, error) {
 	return recorder.Result(), nil
 }
 
-func (w *world) browser() *testenv.Browser { return testenv.NewBrowser(w.T, w) }
+func (w *world) browser() *testenv.Browser { return testenv.NewBrowser(w.TB, w) }
 
 // send is one request from a program with no cookie jar.
 func (w *world) send(r *http.Request) *testenv.Page {

@@ -56,17 +56,20 @@ func FuzzPublicPath(f *testing.F) {
 		if err != nil || !g.isPublic(u, u, &target{}) {
 			return
 		}
-		read := u.EscapedPath()
-		for range 3 {
-			if decoded, err := url.PathUnescape(read); err == nil {
-				read = decoded
-			}
-		}
-		read = path.Clean(strings.NewReplacer(`\`, "/", ";", "/").Replace(read))
-		if read != "/healthz" && !strings.HasPrefix(read+"/", "/assets/") {
-			t.Errorf("%q is public and could be read as %q", sent, read)
+		if taken := obligingly(u); taken != "/healthz" && !strings.HasPrefix(taken+"/", "/assets/") {
+			t.Errorf("%q is public and could be read as %q", sent, taken)
 		}
 	})
+}
+
+func obligingly(u *url.URL) string {
+	taken := u.EscapedPath()
+	for range 3 {
+		if decoded, err := url.PathUnescape(taken); err == nil {
+			taken = decoded
+		}
+	}
+	return path.Clean(strings.NewReplacer(`\`, "/", ";", "/").Replace(taken))
 }
 
 func FuzzCookieHeader(f *testing.F) {
@@ -106,6 +109,39 @@ func FuzzParseFlow(f *testing.F) {
 	f.Fuzz(func(t *testing.T, value string) {
 		if err := (&http.Cookie{Name: "n", Value: parseFlow(value).secret}).Valid(); err != nil {
 			t.Errorf("%q gives a secret that cannot be set again: %v", value, err)
+		}
+	})
+}
+
+// FuzzGuardedPath reads a path as an obliging server would, and expects a rule to
+// have foreseen that.
+func FuzzGuardedPath(f *testing.F) {
+	for _, sent := range append(doubtfulPaths, "/ADMIN/a", "/admin", "/x;/../admin/a") {
+		f.Add(sent)
+	}
+	guard := pattern{"/admin/", true}
+	f.Fuzz(func(t *testing.T, sent string) {
+		u, err := url.ParseRequestURI(sent)
+		if err != nil {
+			return
+		}
+		known := read(u)
+		if taken := obligingly(u); strings.HasPrefix(strings.ToLower(taken)+"/", guard.text) && !guard.guards(&known) {
+			t.Errorf("%q is not guarded, and could be read as %q", sent, taken)
+		}
+	})
+}
+
+func FuzzParseSignature(f *testing.F) {
+	f.Add("keyId=key_1, scope=*, signature=00ff")
+	f.Add(`signature="a",KEYID=b,keyId=c`)
+	f.Fuzz(func(t *testing.T, text string) {
+		keyID, signature, ok := parseSignature(text)
+		if !ok {
+			return
+		}
+		if again, same, _ := parseSignature("keyId=" + keyID + ", scope=*, signature=" + signature); again != keyID || same != signature {
+			t.Errorf("%q gives %q and %q, which written out give %q and %q", text, keyID, signature, again, same)
 		}
 	})
 }
