@@ -52,8 +52,10 @@ func (c *credential) session(newCookie string) Session {
 	return Session{Claims: c.claims, AccessToken: c.accessToken, newCookie: newCookie, renewAt: c.renewAt}
 }
 
-// compact makes claims that are about to be cached share the strings that most have.
+// compact makes claims that are about to be cached share the strings that most have,
+// and drops what nothing reads.
 func compact(c *contract.Claims) *contract.Claims {
+	c.ID, c.AMR = "", nil
 	for _, common := range []*string{&c.Issuer, &c.Audience, &c.ClientID, &c.Scope, &c.IdentityType} {
 		*common = unique.Make(*common).Value()
 	}

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"crypto/sha256"
 	"maps"
 	"sync"
 	"sync/atomic"
@@ -35,6 +34,7 @@ type Memory struct {
 
 	// Cookies and tokens are apart so that neither can pass for the other.
 	cookies, tokens credentialCache
+	prints          *fingerprinter
 	// keyEpoch rises when the signing keys change, which voids what was
 	// verified before.
 	keyEpoch atomic.Uint64
@@ -56,12 +56,12 @@ type Memory struct {
 	prunedAt time.Time
 }
 
-// credentialCache is keyed by SHA-256, and so holds no cookie and no token.
+// credentialCache is keyed by fingerprint, and so holds no cookie and no token.
 type credentialCache struct {
 	// entries is an interface so that importers do not compile otter again.
 	entries interface {
-		GetIfPresent([sha256.Size]byte) (*credential, bool)
-		Set([sha256.Size]byte, *credential) (*credential, bool)
+		GetIfPresent(fingerprint) (*credential, bool)
+		Set(fingerprint, *credential) (*credential, bool)
 		StopAllGoroutines() bool
 	}
 	hit, miss prometheus.Counter
@@ -72,9 +72,9 @@ type credentialCache struct {
 func NewMemory(now func() time.Time, m *metrics.Set) *Memory {
 	credentials := func(name string) credentialCache {
 		return credentialCache{
-			entries: otter.Must(&otter.Options[[sha256.Size]byte, *credential]{
+			entries: otter.Must(&otter.Options[fingerprint, *credential]{
 				MaximumSize: cacheSize,
-				ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[[sha256.Size]byte, *credential]) time.Duration {
+				ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[fingerprint, *credential]) time.Duration {
 					return max(time.UnixMilli(e.Value.expiresAt).Sub(now()), 0) + 10*time.Second
 				}),
 			}),
@@ -85,6 +85,7 @@ func NewMemory(now func() time.Time, m *metrics.Set) *Memory {
 		now:     now,
 		cookies: credentials("cookie"),
 		tokens:  credentials("bearer"),
+		prints:  newFingerprinter(),
 		facts:   facts.NewCache(m),
 		reports: make(chan struct{}, maxReports),
 		revoked: make(map[string]int64),
@@ -147,7 +148,7 @@ func (m *Memory) isRevoked(id string) bool {
 // verified returns the cached credential for a cookie or token if it fits the
 // gate that asks, or else caches what verify makes of it.
 func (m *Memory) verified(cache *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*credential, error) {
-	key, epoch := digest(raw), m.keyEpoch.Load()
+	key, epoch := m.prints.of(raw), m.keyEpoch.Load()
 	if c, ok := cache.entries.GetIfPresent(key); ok && c.keyEpoch == epoch && fits(c) {
 		cache.hit.Inc()
 		return c, nil
@@ -160,11 +161,6 @@ func (m *Memory) verified(cache *credentialCache, raw string, fits func(*credent
 	c.keyEpoch = epoch
 	cache.entries.Set(key, c)
 	return c, nil
-}
-
-// digest copies the text to the stack where it fits, and not to the heap.
-func digest(raw string) [sha256.Size]byte {
-	return sha256.Sum256(append(make([]byte, 0, 2048), raw...))
 }
 
 func (m *Memory) provider(issuer string) *remote.Provider {

@@ -40,6 +40,7 @@ func BenchmarkWarmGate(b *testing.B) {
 			w.upstream = func(_ http.ResponseWriter, r *http.Request) { admitted += len(r.Header["X-Huudis-User-Id"]) }
 			site, recorder := w.sites["wiki.example.com"], httptest.NewRecorder()
 			r := httptest.NewRequest(http.MethodGet, wiki+"/page", nil)
+			r.RequestURI = "/page"
 			usual, credential := http.Header{"Accept": {"*/*"}, "User-Agent": {"bench"}, "Accept-Encoding": {"gzip"}}, make([]string, 1)
 			serve := func() {
 				clear(r.Header)

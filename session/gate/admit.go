@@ -20,13 +20,15 @@ type exchange struct {
 	in        Inbound
 	forwarded forwarding
 
-	jar    jar
-	bearer string
-	wish   wish
+	jar jar
+	// firstSession saves jar.sessions an allocation.
+	firstSession [1]string
+	bearer       string
+	wish         wish
 	// forgedOddly is whether the client sent an identity header under a name that we do not use.
 	forgedOddly bool
 
-	target   target
+	target   *target
 	caller   caller
 	identity Identity
 	response response
@@ -49,7 +51,7 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 	x.watch.JudgedAt = g.sessions.Facts.Changes()
 	x.wish.named = strings.Join(r.Header[workspaceHeader], ",")
 	x.forgedOddly = removeIdentity(r)
-	x.jar = g.cookies.take(r.Header)
+	x.jar = g.cookies.take(r.Header, x.firstSession[:0])
 
 	var hasBearer bool
 	x.caller.method = byCookie
@@ -90,12 +92,12 @@ func (x *exchange) end() {
 // aim notes what the request asks for, and reports whether that is public.
 func (g *Gate) aim(x *exchange) bool {
 	x.target = g.targetOf(x)
-	return g.isPublic(x.r.URL, x.in.Original, &x.target)
+	return g.isPublic(x.r.URL, x.in.Original, x.target)
 }
 
 // pass readies a request for the upstream, or refuses it and returns false.
 func (g *Gate) pass(x *exchange, public bool) bool {
-	why := g.admit(x, &x.target)
+	why := g.admit(x, x.target)
 	if why == nil {
 		why = g.checkChoice(x)
 	}
@@ -125,9 +127,10 @@ func (g *Gate) pass(x *exchange, public bool) bool {
 // identify puts the caller's identity in place of their credential.
 func (g *Gate) identify(x *exchange) *refusal {
 	c, h := &x.caller, x.r.Header
-	x.identity.fill(c, g.tenancy)
+	x.identity.caller = c
+	x.identity.sent = x.identity.fields()
 	if g.assertion {
-		if err := g.assert(&x.identity, c); err != nil {
+		if err := g.assert(&x.identity); err != nil {
 			return g.unavailable(x, err)
 		}
 	}

@@ -15,21 +15,23 @@ type Notary interface {
 }
 
 // assert adds the assertion to an identity that is otherwise complete.
-func (g *Gate) assert(id *Identity, c *caller) (err error) {
-	about := facts.About{Product: g.product, SessionID: c.SessionID, Tenant: c.tenant.id, Says: id.values}
+func (g *Gate) assert(id *Identity) (err error) {
+	c := id.caller
+	about := facts.About{Product: g.product, SessionID: c.SessionID, Tenant: c.tenant.id, Says: id.sent}
 	about.Says[fieldAssertion] = g.asserter
 	now := g.now()
-	id.values[fieldAssertion], err = g.sessions.Facts.Assertion(about, now, func() (string, error) {
+	id.assertion, err = g.sessions.Facts.Assertion(about, now, func() (string, error) {
 		a := contract.Assertion{
 			Issuer: g.asserter, Subject: c.Subject, Audience: g.product, IssuedAt: now.Unix(), ExpiresAt: now.Add(contract.AssertionTTL).Unix(),
 			Email: c.VerifiedEmail(), Name: c.Name, SessionID: c.SessionID, AuthMethod: c.method, MFAVerified: c.MFAVerified,
-			Tenant: c.tenant.id, AccountID: c.tenant.AccountID, WorkspaceID: id.Value("workspace_id"), Role: c.tenant.Role, Scope: c.scopes(),
+			Tenant: c.tenant.id, AccountID: c.tenant.AccountID, WorkspaceID: c.tenant.workspace(), Role: c.tenant.Role, Scope: c.scopes(),
 		}
 		for _, group := range c.groups {
 			a.Groups = append(a.Groups, group.Name)
 		}
 		return g.notary.Assert(a)
 	})
+	id.sent[fieldAssertion] = id.assertion
 	return err
 }
 

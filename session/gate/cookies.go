@@ -48,7 +48,8 @@ type jar struct {
 // take removes our cookies from the header and returns the gate's own. It does
 // not use net/http's parser, which drops cookies that apps rely on: the rest of
 // each line stays as it came.
-func (n *cookieNames) take(h http.Header) (j jar) {
+func (n *cookieNames) take(h http.Header, sessions []string) jar {
+	j := jar{sessions: sessions}
 	lines := h["Cookie"]
 	if len(lines) == 0 {
 		return j

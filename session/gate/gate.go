@@ -132,7 +132,7 @@ func (g *Gate) Serve(w http.ResponseWriter, r *http.Request, in Inbound, next Ne
 	switch {
 	case g.answerCORS(x, public) || g.serveOwn(x) || !g.pass(x, public):
 		return nil
-	case x.identity.values[0] == "":
+	case x.identity.caller == nil:
 		return next(x.w, r, &x.identity)
 	}
 	return g.watched(x, next)

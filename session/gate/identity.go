@@ -4,8 +4,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-
-	"github.com/huudis/huudis/internal/contract"
 )
 
 // identityFields are the headers, with their names as placeholders.
@@ -33,35 +31,41 @@ const (
 
 // Identity is what the upstream is told of the caller, ready for a header.
 type Identity struct {
-	values [len(identityFields)]string
+	// caller is nil for a stranger.
+	caller    *caller
+	assertion string
 	// sent backs the header's slices, which later handlers may edit.
-	sent [len(identityFields)]string
+	sent fields
 }
+
+type fields = [len(identityFields)]string
 
 // Value returns a field by its placeholder's name, or nothing.
 func (id *Identity) Value(name string) string {
 	for i, field := range identityFields {
-		if field.name == name {
-			return id.values[i]
+		if field.name == name && id.caller != nil {
+			return id.fields()[i]
 		}
 	}
 	return ""
 }
 
-func (id *Identity) fill(c *caller, tenancy contract.Tenancy) {
-	workspace, groups := c.tenant.WorkspaceID, ""
-	if tenancy == contract.ByAccount {
-		workspace = ""
-	}
+func (id *Identity) fields() fields {
+	c, groups := id.caller, ""
 	for i, group := range c.groups {
 		if i > 0 {
 			groups += ","
 		}
 		groups += strings.ReplaceAll(escape(group.Name), ",", "%2C")
 	}
-	id.values = [...]string{
-		escape(c.Subject), escape(c.VerifiedEmail()), escape(c.Name), c.SessionID, c.method, strconv.FormatBool(c.MFAVerified), escape(c.tenant.id),
-		escape(c.scopes()), c.tenant.AccountID, workspace, c.tenant.Role, groups, "",
+	subject := escape(c.Subject)
+	tenant := c.tenant.id // one of our own ids, unless it is the subject
+	if tenant == c.Subject {
+		tenant = subject
+	}
+	return fields{
+		subject, escape(c.VerifiedEmail()), escape(c.Name), c.SessionID, c.method, strconv.FormatBool(c.MFAVerified), tenant,
+		escape(c.scopes()), c.tenant.AccountID, c.tenant.workspace(), c.tenant.Role, groups, id.assertion,
 	}
 }
 
@@ -74,7 +78,6 @@ func (c *caller) scopes() string {
 }
 
 func (id *Identity) addTo(h http.Header) {
-	id.sent = id.values
 	for i, field := range identityFields {
 		if id.sent[i] != "" {
 			h[field.header] = id.sent[i : i+1 : i+1]
@@ -86,15 +89,22 @@ func (id *Identity) addTo(h http.Header) {
 // sign; braces, which template and placeholder engines would read; and a space at
 // either end, which a header would lose.
 func escape(text string) string {
-	unsafe := func(r rune) bool { return r < ' ' || r > '~' || r == '%' || r == '{' || r == '}' }
-	if !strings.ContainsFunc(text, unsafe) && len(strings.Trim(text, " ")) == len(text) {
+	unsafe := func(i int) bool {
+		c := text[i]
+		return c < ' ' || c > '~' || c == '%' || c == '{' || c == '}' || c == ' ' && (i == 0 || i == len(text)-1)
+	}
+	plain := 0
+	for plain < len(text) && !unsafe(plain) {
+		plain++
+	}
+	if plain == len(text) {
 		return text
 	}
 	const hex = "0123456789ABCDEF"
 	var b strings.Builder
 	b.Grow(3 * len(text))
 	for i := range len(text) {
-		if c := text[i]; unsafe(rune(c)) || c == ' ' && (i == 0 || i == len(text)-1) {
+		if c := text[i]; unsafe(i) {
 			b.Write([]byte{'%', hex[c>>4], hex[c&15]})
 		} else {
 			b.WriteByte(c)

@@ -199,6 +199,6 @@ func (x *exchange) StillAllowed(ctx context.Context) (bool, error) {
 	if c.tenant.onBehalf {
 		w = wish{onBehalf: c.tenant.AccountID}
 	}
-	why, err := x.gate.judge(ctx, &c, w, &x.target, x.in.ClientAddress)
+	why, err := x.gate.judge(ctx, &c, w, x.target, x.in.ClientAddress)
 	return why == nil, err
 }

@@ -79,7 +79,7 @@ func FuzzCookieHeader(f *testing.F) {
 	names := newCookieNames("p", contract.ByUser, []string{"q"})
 	f.Fuzz(func(t *testing.T, line string) {
 		h := http.Header{"Cookie": {line}}
-		names.take(h)
+		names.take(h, nil)
 		for _, c := range (&http.Request{Header: h}).Cookies() {
 			if slices.Contains([]string{"p_session", "p_signin", "q_session", "huudis_login", "__Host-huudis_login"}, c.Name) {
 				t.Errorf("%s is left of %q", c.Name, line)

@@ -24,8 +24,14 @@ type target struct {
 	paths [2]reading
 }
 
-func (g *Gate) targetOf(x *exchange) (t target) {
-	t.method = x.r.Method
+// anyTarget is for a gate none of whose rules would look at one.
+var anyTarget = new(target)
+
+func (g *Gate) targetOf(x *exchange) *target {
+	if !g.rules.byMethod && !g.rules.byPath {
+		return anyTarget
+	}
+	t := &target{method: x.r.Method}
 	if g.rules.byMethod {
 		t.overrides = append(t.overrides, x.in.Method)
 		for name, values := range x.r.Header {

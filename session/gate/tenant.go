@@ -28,6 +28,14 @@ type tenant struct {
 	onBehalf bool
 }
 
+// workspace is empty for an account, whose first workspace only lends it its policies.
+func (t *tenant) workspace() string {
+	if t.id == t.AccountID {
+		return ""
+	}
+	return t.WorkspaceID
+}
+
 // wish is the tenant that a request asks for. Nothing in it has been checked.
 type wish struct {
 	// named must be granted or refused.
