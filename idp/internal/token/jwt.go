@@ -162,5 +162,6 @@ func verify[T any](k *Keys, typ, raw string) (*T, error) {
 		}
 		return nil, errNoKey
 	})
-	return &p.claims, err
+	claims := p.claims // a copy, so that a cache does not hold the whole payload
+	return &claims, err
 }
