@@ -131,11 +131,12 @@ func openSQLite(t *testing.T, path string) *sql.DB {
 	return db
 }
 
+// wantSameRowCounts leaves out the search tables, which are SQLite's form of an index.
 func wantSameRowCounts(t *testing.T, source *sql.DB, target database) {
 	t.Helper()
 	var tables string
 	testenv.Must(t, source.QueryRow(`SELECT group_concat(name, ' ') FROM sqlite_schema
-		WHERE type = 'table' AND name NOT LIKE 'river%' AND name NOT LIKE 'sqlite%'`).Scan(&tables))
+		WHERE type = 'table' AND name NOT LIKE 'river%' AND name NOT LIKE 'sqlite%' AND name NOT LIKE 'search%'`).Scan(&tables))
 	for table := range strings.FieldsSeq(tables) {
 		var want int
 		testenv.Must(t, source.QueryRow(`SELECT count(*) FROM `+table).Scan(&want))
