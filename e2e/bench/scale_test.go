@@ -38,7 +38,9 @@ func compareSizes(b *testing.B, name, smallURL, largeURL string) {
 		{"search for a part that one user has", searches(func(n int) (string, string) {
 			return personOf(n).surname + strconv.Itoa(n) + "@", personOf(n).email
 		})},
-		{"search for a part that nobody has", searches(func(n int) (string, string) { return personOf(n).name + "qx", "" })},
+		{"search for a part that nobody has", searches(func(n int) (string, string) {
+			return fmt.Sprintf("%s%d@firm%d.", personOf(n).surname, n, (n+1)%20), "" // although others have each of its trigrams
+		})},
 		{"search for a domain that many have", pages(func(n int) string { return fmt.Sprintf("/ops/end-users?q=@firm%d.", n%20) })},
 		{"audit page from any time", pages(func(n int) string {
 			return "/account/audit?until=" + firstEvent.Add(time.Duration(n+2*pageSize)*time.Second).UTC().Format(time.RFC3339)
