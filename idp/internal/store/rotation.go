@@ -3,8 +3,10 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgtype"
 )
@@ -18,8 +20,10 @@ type rotation struct {
 	sessionID   string
 	next        Head
 	refreshHash []byte
-	moved       bool
-	done        chan error
+	// deadline is when it may no longer begin.
+	deadline time.Time
+	moved    bool
+	done     chan error
 }
 
 // rotations lets the calls that arrive during one commit share the next, and
@@ -37,9 +41,19 @@ func (q *rotations) add(r *rotation) {
 	q.waiting = append(q.waiting, r)
 }
 
+// take returns the next batch. It fails those who have waited too long: a late
+// commit would spend a token whose client has given up, and will show it again.
 func (q *rotations) take() []*rotation {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	now := time.Now()
+	q.waiting = slices.DeleteFunc(q.waiting, func(r *rotation) bool {
+		late := now.After(r.deadline)
+		if late {
+			r.done <- fmt.Errorf("waiting for a transaction: %w", context.DeadlineExceeded)
+		}
+		return late
+	})
 	batch := slices.Clone(q.waiting[:min(len(q.waiting), maxRotations)])
 	q.waiting = slices.Delete(q.waiting, 0, len(batch))
 	return batch
@@ -48,7 +62,7 @@ func (q *rotations) take() []*rotation {
 // Rotate is Tx.Rotate in a transaction that it may share with other rotations.
 // It returns when that has committed.
 func (s *Store) Rotate(ctx context.Context, sessionID string, next Head, refreshHash []byte) error {
-	r := &rotation{sessionID: sessionID, next: next, refreshHash: refreshHash, done: make(chan error, 1)}
+	r := &rotation{sessionID: sessionID, next: next, refreshHash: refreshHash, deadline: time.Now().Add(s.timeout), done: make(chan error, 1)}
 	s.rotations.add(r)
 	for {
 		select {
@@ -70,6 +84,9 @@ func (s *Store) commitRotations(ctx context.Context, own *rotation) {
 		return
 	}
 	batch := s.rotations.take()
+	if len(batch) == 0 {
+		return
+	}
 	err := errors.New("the transaction was abandoned") // should it panic
 	defer func() {
 		for _, r := range batch {

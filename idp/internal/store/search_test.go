@@ -33,6 +33,16 @@ func TestSearchWorksForARoleThatMayCreateNoExtension(t *testing.T) {
 	}
 }
 
+func TestPostgresGetsItsSearchIndexes(t *testing.T) {
+	url := testenv.Database(t)
+	storetest.Open(t, url)
+	conn, err := pgx.Connect(t.Context(), url)
+	testenv.Must(t, err)
+	defer conn.Close(t.Context())
+	_, err = conn.Exec(t.Context(), `SELECT 'users_search'::regclass, 'end_users_search'::regclass`)
+	testenv.Must(t, err)
+}
+
 func search(f fixture) {
 	ws, other := f.workspace(), f.workspace()
 	var ann, joann store.User
