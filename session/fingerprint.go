@@ -10,10 +10,10 @@ import (
 // fingerprint stands for a cookie or token in this process's caches.
 type fingerprint [16]byte
 
-// fingerprinter computes GMAC (NIST SP 800-38D) under a random key, in a third of
-// the time of SHA-256, which would be the largest part of a warm request. One nonce serves, because
-// no tag ever leaves the process: an outsider has nothing to forge from, and finds a
-// text with another's fingerprint once in 2^118 tries.
+// fingerprinter computes GMAC (NIST SP 800-38D) under a random key. It takes a third of
+// the time of SHA-256, which would be the largest part of a warm request. One nonce
+// serves, because no tag ever leaves the process: an outsider has nothing to forge from,
+// and finds a text with another's fingerprint once in 2^118 tries.
 type fingerprinter struct {
 	gcm     cipher.AEAD
 	scratch sync.Pool

@@ -138,6 +138,9 @@ func TestKeyIsForATenantOfItsMakers(t *testing.T) {
 	} {
 		owner.api("POST /api-keys", body).Want(t, status)
 	}
+	byKey, accessKey := owner, owner.create("/iam/access-keys", "")
+	byKey.token = dataOf[thing](w, w.call("", "POST /auth/access-key/exchange", fields("keyId", accessKey.ID, "secret", accessKey.Secret)), 200).AccessToken
+	byKey.api("POST /api-keys", fields("product", "wiki", "tenant", owner.account)).Want(t, 403, "access key")
 	owner.admit(member, "member")
 	member.api("POST /api-keys", fields("product", "wiki", "tenant", owner.account)).Want(t, 403, "CreateApiKey")
 
@@ -246,7 +249,7 @@ func TestPartnerActsOnlyForTheAccountsThatItProvisioned(t *testing.T) {
 			t.Error("the header reached the upstream")
 		}
 		wantHeaders(t, operator.newKey(partnerKey("Store", scope)).call("GET /", "", onBehalf, made.ID), "Tenant", made.ID)
-		for _, id := range []string{others.ID, merchant.account, merchant.id, operator.id, made.WorkspaceID, "acc_01ARZ3NDEKTSV4RRFFQ69G5FAV"} {
+		for _, id := range []string{others.ID, merchant.account, merchant.id, operator.id, made.WorkspaceID, "", "acc_01ARZ3NDEKTSV4RRFFQ69G5FAV"} {
 			partner.call("GET /", "", onBehalf, id).Want(t, 403, "FORBIDDEN_ONBEHALF")
 		}
 		plain.call("GET /", "", onBehalf, made.ID).Want(t, 403, "FORBIDDEN_ONBEHALF")
@@ -258,4 +261,22 @@ func TestPartnerActsOnlyForTheAccountsThatItProvisioned(t *testing.T) {
 		wantHeaders(t, merchant.visit("GET /", picks, made.ID), "Tenant", made.ID, "Role", "owner")
 		wantHeaders(t, merchant.visit("GET /"), "Tenant", merchant.id)
 	})
+}
+
+func TestPartnersKeyStaysTheOperators(t *testing.T) {
+	w := newWorld(t, withTeam(gate.Options{Tenant: "account", APIKeys: true, Require: []gate.Requirement{on("/members/*", "member")}}))
+	operator, admin := w.newPerson(operatorEmail), w.newPerson(ada)
+	operator.admit(admin, "admin")
+	const unnamed = `{"product": "wiki", "scopes": ["wiki:platform:admin"]}`
+	first, second := admin.newKey(unnamed), admin.newKey(unnamed)
+	made := dataOf[thing](w, first.call(provisionRoute, fields("name", "Shop", "ownerEmail", bob)), 201)
+	second.call("GET /", "", onBehalf, made.ID).Want(t, 403)
+	first.call("GET /members/", "").Want(t, 403)
+	first.call("POST /api/v1/auth/workspace", fields("id", made.ID)).Want(t, 403, "one tenant")
+
+	operator.api("GET /api-keys", "").Want(t, 200, first.ID, second.ID)
+	operator.api("POST /api-keys/"+second.ID+"/revoke", "").Want(t, 200)
+	first.call("GET /", "", onBehalf, made.ID).Want(t, 200)
+	operator.api("DELETE /iam/users/"+admin.id, "").Want(t, 200)
+	first.call("GET /", "", onBehalf, made.ID).Want(t, 401, "REVOKED_KEY")
 }

@@ -92,7 +92,7 @@ func spelling(t *rapid.T) string {
 
 func TestNoSpellingOfAProtectedPathReachesTheUpstreamWithoutItsRule(t *testing.T) {
 	testenv.Must(t, errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "2000"), flag.Set("rapid.nofailfile", "true")))
-	w := newWorld(t, withTeam(gate.Options{Public: []string{"/open/*"}, Require: []gate.Requirement{
+	w := newWorld(t, withTeam(gate.Options{Public: []string{"/open/*", "/open/secret/*"}, Require: []gate.Requirement{
 		on("/admin/*", "group", "admins"), on("/open/secret", "mfa"), on("/files/*", "authorize", "wiki:Read"),
 	}}))
 	p := w.newPerson(operatorEmail)

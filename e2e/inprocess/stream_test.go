@@ -82,3 +82,13 @@ func TestOpenRequestEndsWithItsAccessAndNotWithItsToken(t *testing.T) {
 	w.clock.Advance(contract.StreamOverrun)
 	w.wantCutOff(stays)
 }
+
+func TestOpenRequestEndsWithItsPolicysDate(t *testing.T) {
+	w := newWorld(t, withTeam(gate.Options{Require: []gate.Requirement{{Kind: "authorize", Values: []string{"wiki:Watch"}}}}))
+	p := w.newPerson(operatorEmail)
+	p.grant("user", p.id, "ForAMinute", `{"Effect": "Allow", "Action": "*", "Resource": "*",
+		"Condition": {"DateLessThan": {"forjio:CurrentTime": "`+w.clock.Now().Add(time.Minute).Format(time.RFC3339)+`"}}}`)
+	open := w.hold("Cookie", "wiki_session="+p.Cookie(wiki, "wiki_session"))
+	w.clock.Advance(time.Minute)
+	w.wantCutOff(open)
+}

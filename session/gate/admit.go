@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -66,7 +67,7 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 		}
 		for name, values := range r.Header {
 			if spells(name, g.signing.onBehalf) {
-				x.wish.onBehalf += strings.Join(values, ",")
+				x.wish.onBehalf += cmp.Or(strings.Join(values, ","), "nobody") // an empty one must not mean the key's own tenant
 				x.forgedOddly = true
 				delete(r.Header, name)
 			}

@@ -3,20 +3,31 @@ package gate
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
+	"sync/atomic"
 )
 
 // inMemory is how much of a signed body is held there. The rest waits in a file, so
 // that many slow uploads cannot fill the memory.
 const inMemory = 64 << 10
 
+// onDisk bounds those files together, unless a single body may be larger. Nothing has
+// been verified yet, so they may be anyone's.
+const onDisk = 1 << 30
+
+var errNoRoom = errors.New("too many large ones are arriving at once")
+
 // spool keeps a body that has to be read twice.
 type spool struct {
 	head bytes.Buffer
 	file *os.File
+	// room is how many more bytes the gate's files may take, and taken is this one's share.
+	room  *atomic.Int64
+	taken int64
 	// failure is one of ours, and not of the client's connection.
 	failure error
 }
@@ -24,6 +35,10 @@ type spool struct {
 func (s *spool) Write(p []byte) (n int, err error) {
 	if s.file == nil && s.head.Len()+len(p) <= inMemory {
 		return s.head.Write(p)
+	}
+	if s.taken += int64(len(p)); s.room.Add(-int64(len(p))) < 0 {
+		s.failure = errNoRoom
+		return 0, s.failure
 	}
 	if s.file == nil {
 		if s.file, s.failure = os.CreateTemp("", "huudis-body-"); s.failure != nil {
@@ -44,6 +59,7 @@ func (s *spool) reader(size int64) io.Reader {
 }
 
 func (s *spool) discard() {
+	s.room.Add(s.taken)
 	if s.file != nil {
 		_ = s.file.Close() // only we have written to it
 		_ = os.Remove(s.file.Name())
@@ -56,7 +72,7 @@ func (g *Gate) hashBody(x *exchange) ([]byte, *refusal) {
 	hash, body := sha256.New(), x.r.Body
 	size := x.r.ContentLength
 	if body != nil && body != http.NoBody && size <= g.maxSignedBody {
-		x.spool = new(spool)
+		x.spool = &spool{room: &g.spoolRoom}
 		var err error
 		size, err = io.Copy(io.MultiWriter(x.spool, hash), io.LimitReader(body, g.maxSignedBody+1))
 		x.r.Body = struct {

@@ -55,8 +55,9 @@ type Gate struct {
 
 	decisions *prometheus.CounterVec
 	// admitted is by the way of authenticating.
-	admitted map[string]prometheus.Counter
-	asPublic prometheus.Counter
+	admitted  map[string]prometheus.Counter
+	asPublic  prometheus.Counter
+	spoolRoom atomic.Int64
 	// loggedAt is when a failure was last logged, in epoch seconds.
 	loggedAt atomic.Int64
 }
@@ -83,6 +84,7 @@ func New(o Options, w Wiring) (*Gate, error) {
 	for _, method := range []string{byCookie, byBearer, byKey} {
 		g.admitted[method] = g.decisions.WithLabelValues(method)
 	}
+	g.spoolRoom.Store(max(onDisk, s.maxSignedBody))
 	if o.Remote {
 		g.asserter = s.origins[0].String()
 	}

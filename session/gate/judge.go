@@ -106,11 +106,13 @@ func (c *caller) holds(scope string) bool {
 }
 
 // isMember takes a key for the operator's if its tenant is the root workspace or
-// account, or a member's own.
+// account, or a member's own. A partner's is in other hands.
 func (g *Gate) isMember(ctx context.Context, c *caller) (bool, error) {
 	switch {
 	case c.key == nil:
 		return g.sessions.InRoot(ctx, c.Session)
+	case c.key.Partner != "":
+		return false, nil
 	case c.tenant.WorkspaceID != "":
 		return g.sessions.Issuer.IsRoot(c.tenant.WorkspaceID), nil
 	}

@@ -1,11 +1,13 @@
 package gate
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -144,4 +146,35 @@ func FuzzParseSignature(f *testing.F) {
 			t.Errorf("%q gives %q and %q, which written out give %q and %q", text, keyID, signature, again, same)
 		}
 	})
+}
+
+func TestRewriteToAPublicPathEscapesNoRule(t *testing.T) {
+	s, err := Options{Product: "p", Public: []string{"/index.php"}, Require: []Requirement{{Kind: "mfa", Paths: []string{"/a/*"}}}}.parse()
+	if err != nil {
+		t.Fatal(err)
+	}
+	g := &Gate{settings: s}
+	for sent, public := range map[string]bool{"/a/x": false, "/b/x": true} {
+		x := &exchange{r: &http.Request{URL: &url.URL{Path: "/index.php"}}, in: Inbound{Original: &url.URL{Path: sent}}}
+		if g.aim(x) != public {
+			t.Errorf("%s: public is %t", sent, !public)
+		}
+	}
+}
+
+func TestSpooledBodiesShareTheirRoom(t *testing.T) {
+	var room atomic.Int64
+	room.Store(3 * inMemory)
+	first, second, large := &spool{room: &room}, &spool{room: &room}, make([]byte, 2*inMemory)
+	if _, err := first.Write(large); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := second.Write(large); !errors.Is(err, errNoRoom) {
+		t.Errorf("the second body got %v", err)
+	}
+	first.discard()
+	second.discard()
+	if room.Load() != 3*inMemory {
+		t.Errorf("%d bytes of room came back", room.Load())
+	}
 }

@@ -1,6 +1,8 @@
 package gate
 
 import (
+	"cmp"
+	"math"
 	"net/http"
 	"net/url"
 	"slices"
@@ -75,13 +77,16 @@ func (r *rule) reaches(t *target) (reach, bool) {
 		return reach{path: &t.paths[0]}, true
 	}
 	var found reach
-	for i := range t.paths {
-		for _, p := range r.paths {
-			if p.guards(&t.paths[i]) {
-				if found.length = max(found.length, len(p.text)); found.path == nil {
-					found.path = &t.paths[i]
-				}
+	for _, p := range r.paths {
+		switch {
+		case p.guards(&t.paths[0]):
+			length := len(p.text)
+			if !p.prefix && !strings.HasSuffix(p.text, "/") {
+				length++ // it takes the slash after it too
 			}
+			found = reach{&t.paths[0], max(found.length, length)}
+		case p.guards(&t.paths[1]): // public speaks of the other path, so no length of its counts
+			found = reach{cmp.Or(found.path, &t.paths[1]), math.MaxInt}
 		}
 	}
 	return found, found.path != nil

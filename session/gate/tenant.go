@@ -191,6 +191,10 @@ type switched struct {
 
 // switchTenant remembers a browser's choice for this product.
 func (g *Gate) switchTenant(x *exchange) {
+	if x.caller.method == byKey {
+		g.refuse(x, forbidden("not_a_session", "a key has one tenant, and cannot switch"))
+		return
+	}
 	form, err := params.Body(x.r)
 	if err == nil && form.Get("id") == "" {
 		err = errors.New("send the id of a workspace or an account in the field id")

@@ -32,7 +32,7 @@ func showAPIKey(row store.APIKey, secret string) APIKey {
 // APIKeyInput is a new key.
 type APIKeyInput struct {
 	Product string   `json:"product" maxLength:"32" doc:"One whose gate says api_keys"`
-	Name    string   `json:"name,omitempty" doc:"Default: the product's"`
+	Name    string   `json:"name,omitempty" doc:"Default: the product's, or for a partner's key its id"`
 	Scopes  []string `json:"scopes,omitempty" maxItems:"50"`
 	Tenant  string   `json:"tenant,omitempty" maxLength:"64" doc:"Default: the caller's at that product"`
 }
@@ -73,11 +73,22 @@ func (s *Service) APIKeys(ctx context.Context, a *access.Actor) ([]APIKey, error
 // CreateAPIKey makes a key for a tenant of the actor's. It has the actor's rights
 // there, and is revoked when the actor leaves.
 func (s *Service) CreateAPIKey(ctx context.Context, a *access.Actor, in APIKeyInput) (APIKey, error) {
+	if a.PinnedTo != "" && a.Type == store.PrincipalUser { // or revoking a leaked access key would not be enough
+		return APIKey{}, access.Denied("a user's access key cannot make API keys; sign in, or use a service account")
+	}
 	tenancy := s.Clients.Declared[in.Product].KeysBy
 	if tenancy == "" {
 		return APIKey{}, invalid("product", "%q is not a product whose gate says api_keys", in.Product)
 	}
-	name, err := requiredName(cmp.Or(in.Name, in.Product))
+	row := store.APIKey{Owned: store.Owned{ID: ident.New(ident.APIKey)}, Product: in.Product, Scopes: in.Scopes, CreatedBy: a.ID}
+	unnamed := in.Product
+	if slices.ContainsFunc(in.Scopes, isPlatformScope) {
+		// A partner's key is the operator's to see and revoke, whatever its tenant.
+		// Its name says which partner it is, so none is shared by default.
+		row.WorkspaceID, unnamed = s.Clients.RootWorkspace(), row.ID
+	}
+	var err error
+	row.Name, err = requiredName(cmp.Or(in.Name, unnamed))
 	if err != nil {
 		return APIKey{}, err
 	}
@@ -85,7 +96,6 @@ func (s *Service) CreateAPIKey(ctx context.Context, a *access.Actor, in APIKeyIn
 		return APIKey{}, err
 	}
 	secret := ident.Secret(ident.APIKeySecret)
-	row := store.APIKey{Owned: store.Owned{ID: ident.New(ident.APIKey)}, Product: in.Product, Name: name, Scopes: in.Scopes, CreatedBy: a.ID}
 	row.SealedSecret = s.APIKeySecrets.Seal([]byte(secret), row.ID)
 	if tenancy == contract.ByUser || tenancy == contract.ByAccount && (in.Tenant == "" && a.PinnedTo == "" || ident.Is(ident.User, in.Tenant)) {
 		err = s.createPersonalKey(ctx, a, in.Tenant, &row)
@@ -98,13 +108,17 @@ func (s *Service) CreateAPIKey(ctx context.Context, a *access.Actor, in APIKeyIn
 	return showAPIKey(row, secret), nil
 }
 
+func isPlatformScope(scope string) bool {
+	return strings.HasSuffix(strings.ToLower(scope), contract.PlatformScope)
+}
+
 // checkKeyScopes leaves the platform scope, in any spelling, to the operator.
 func (s *Service) checkKeyScopes(ctx context.Context, a *access.Actor, in APIKeyInput) error {
 	for _, scope := range in.Scopes {
 		if err := client.CheckScope(scope); err != nil {
 			return invalid("scopes", "%w", err)
 		}
-		if !strings.HasSuffix(strings.ToLower(scope), contract.PlatformScope) {
+		if !isPlatformScope(scope) {
 			continue
 		}
 		root, err := access.Enter(ctx, s.Store, a.Caller, s.Clients.RootWorkspace())
@@ -134,7 +148,7 @@ func (s *Service) createSharedKey(ctx context.Context, a *access.Actor, tenant s
 			return err
 		}
 	}
-	row.WorkspaceID, row.Tenant, row.AccountID = a.Workspace.ID, a.Workspace.ID, a.Workspace.AccountID
+	row.WorkspaceID, row.Tenant, row.AccountID = cmp.Or(row.WorkspaceID, a.Workspace.ID), a.Workspace.ID, a.Workspace.AccountID
 	if action.AccountWide {
 		row.Tenant = row.AccountID
 	}
@@ -147,7 +161,9 @@ func (s *Service) createSharedKey(ctx context.Context, a *access.Actor, tenant s
 		if err := apiKeys.insert(ctx, c, row.WorkspaceID, row); err != nil {
 			return err
 		}
-		return c.Record(ctx, store.APIKeyCreated, keyEvent(*row))
+		event := c.Event(store.APIKeyCreated, keyEvent(*row))
+		event.WorkspaceID = row.WorkspaceID
+		return c.Audit(ctx, event)
 	})
 }
 

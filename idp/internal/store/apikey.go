@@ -8,7 +8,7 @@ import (
 )
 
 // APIKey signs requests to one product, for one tenant. One of a user's own
-// tenant has no workspace.
+// tenant has no workspace, and a partner's is the root workspace's.
 type APIKey struct {
 	Owned
 	Product      string    `json:"product"`
@@ -28,7 +28,7 @@ var APIKeys = Table[APIKey]{"api_keys", "product, name, scopes, tenant, account_
 
 // PersonalAPIKeys lists those of a user's own tenant.
 func (r *Reader) PersonalAPIKeys(ctx context.Context, userID string) ([]APIKey, error) {
-	return all(ctx, r, APIKeys.fields, APIKeys.from()+` WHERE created_by = $1 AND tenant = $1 ORDER BY id`, userID)
+	return all(ctx, r, APIKeys.fields, APIKeys.from()+` WHERE created_by = $1 AND workspace_id = '' ORDER BY id`, userID)
 }
 
 // RevokeAPIKey revokes a key, unless it is already.
@@ -36,10 +36,11 @@ func (tx *Tx) RevokeAPIKey(ctx context.Context, id string) error {
 	return tx.revokeAPIKeys(ctx, `id = $2`, id)
 }
 
-// RevokeAPIKeysBy revokes the keys that a principal made, in one workspace or,
+// RevokeAPIKeysBy revokes the keys that a principal made, in or for one workspace or,
 // with no id, anywhere. Their maker has seen the secrets.
 func (tx *Tx) RevokeAPIKeysBy(ctx context.Context, principalID, workspaceID string) error {
-	return tx.revokeAPIKeys(ctx, `created_by = $2 AND ($3 = '' OR workspace_id = $3)`, principalID, workspaceID)
+	return tx.revokeAPIKeys(ctx, `created_by = $2 AND ($3 = '' OR workspace_id = $3 OR tenant = $3
+		OR tenant IN (SELECT account_id FROM workspaces WHERE id = $3))`, principalID, workspaceID)
 }
 
 func (tx *Tx) revokeAPIKeys(ctx context.Context, where string, args ...any) error {

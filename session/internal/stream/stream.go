@@ -17,6 +17,8 @@ const (
 	// leniency lets an ordinary request finish. It may be the very one that
 	// signed the user out.
 	leniency = 2 * time.Second
+	// rejudgeEvery catches what changes with no announcement: a policy's dates.
+	rejudgeEvery = 10 * time.Second
 )
 
 // ErrEnded is the cause with which a request's context is cancelled.
@@ -53,10 +55,10 @@ type Watch struct {
 	JudgedAt uint64
 	Cancel   context.CancelCauseFunc
 
-	began      int64
-	doomed     bool
-	shard      *shard
-	prev, next *Watch
+	began, lastJudged int64
+	doomed            bool
+	shard             *shard
+	prev, next        *Watch
 }
 
 // shard is a list of watches that needs no allocation.
@@ -110,7 +112,7 @@ func (r *Registry) Close() {
 // Add begins to watch a request. Call Remove when it ends.
 func (r *Registry) Add(w *Watch, now int64) {
 	s := &r.shards[rand.N(len(r.shards))] //nolint:gosec // it only spreads the load
-	w.began, w.shard = now, s
+	w.began, w.lastJudged, w.shard = now, now, s
 	s.Lock()
 	defer s.Unlock()
 	if w.next = s.first; w.next != nil {
@@ -175,7 +177,7 @@ func (r *Registry) rejudge(ctx context.Context) {
 	now, changes := r.view.Now(), r.view.Changes()
 	var due []*Watch
 	r.each(func(w *Watch) {
-		if w.Judge != nil && w.JudgedAt != changes && w.long(now) {
+		if w.Judge != nil && w.long(now) && (w.JudgedAt != changes || now-w.lastJudged >= rejudgeEvery.Milliseconds()) {
 			due = append(due, w)
 		}
 	})
@@ -183,7 +185,7 @@ func (r *Registry) rejudge(ctx context.Context) {
 		switch allowed, err := w.Judge.StillAllowed(ctx); {
 		case err != nil: // it is tried again at the next tick
 		case allowed:
-			w.JudgedAt = changes
+			w.JudgedAt, w.lastJudged = changes, now
 		default:
 			w.Cancel(ErrEnded)
 		}
