@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strconv"
-	"time"
 
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/policy"
@@ -34,15 +32,6 @@ func (a Action) name() string { return OwnService + ":" + a.Verb }
 
 // escapes are never denied to an owner, who so can undo any policy.
 var escapes = []string{"ListPolicyAttachments", "DetachPolicy"}
-
-// Context has the condition keys of a request from a caller.
-func Context(now time.Time, ip string, mfa bool) policy.Context {
-	c := policy.Context{}
-	c.Set(policy.KeyMFA, strconv.FormatBool(mfa))
-	c.Set(policy.KeySourceIP, ip)
-	c.Set(policy.KeyTime, now.UTC().Format(time.RFC3339))
-	return c
-}
 
 // rights loads those that govern the workspace's actions, or the account's.
 func (a *Actor) rights(ctx context.Context, db *store.Reader, accountWide bool) (Rights, error) {
@@ -73,7 +62,7 @@ func (a *Actor) judge(rights Rights, action Action) error {
 		return rights.Evaluate(policy.Request{
 			Action:   action.name(),
 			Resource: "forjio:" + OwnService + "::" + rights.in.AccountID + ":" + action.Kind + "/" + cmp.Or(action.ID, "*"),
-			Context:  Context(a.store.Now(), a.Peer.IP, mfa),
+			Context:  policy.NewContext(a.store.Now(), a.Peer.IP, mfa),
 		})
 	}
 	result := evaluate(a.Session.MFA)

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"encoding/json"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -89,11 +90,21 @@ func showAudit(v *visit) (screen, error) {
 		Buttons: []button{{Label: "Export CSV", Href: when(len(events) > 0, browser.WithQuery(v.url("audit.csv"), filters...))}},
 		Cards: []card{{Form: f, Table: cut(v, t, events, func(e manage.Event) row {
 			what, who := v.eventCell(e), v.actorCell(e)
-			what.More = []fact{text("Type", string(e.EventType)), text("Event ID", e.ID), text("Actor ID", e.ActorID), text("User agent", e.UserAgent), text("Metadata", metadata(e))}
-			who.Sub = e.IPAddress
+			what.More, who.Sub = eventFacts(e), e.IPAddress
 			return cells(what, who, cell{Text: e.CreatedAt.UTC().Format("2 Jan 2006, 15:04:05"), Time: e.CreatedAt})
 		})}},
 	}, err
+}
+
+// eventFacts are all of a row, under the API's names.
+func eventFacts(e manage.Event) []fact {
+	facts := []fact{text("eventType", string(e.EventType)), text("id", e.ID), text("actorId", e.ActorID), text("userAgent", e.UserAgent)}
+	var members map[string]string
+	_ = json.Unmarshal([]byte(metadata(e)), &members) // they are all strings
+	for _, name := range slices.Sorted(maps.Keys(members)) {
+		facts = append(facts, text(name, members[name]))
+	}
+	return facts
 }
 
 // metadata is JSON for people, so it leaves markup unescaped.

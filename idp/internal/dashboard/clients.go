@@ -2,7 +2,6 @@ package dashboard
 
 import (
 	"cmp"
-	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -10,9 +9,6 @@ import (
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/manage"
 )
-
-// maxListed bounds a client's URIs and scopes, as the API's schema does.
-const maxListed = 50
 
 func clientType(c manage.Client) string { return cmp.Or(when(c.Public, "Public"), "Confidential") }
 
@@ -108,11 +104,9 @@ func clientFields(c manage.Client) []field {
 
 func clientInput(values url.Values) (in manage.ClientInput, err error) {
 	list := func(name string) *[]string {
-		words := strings.Fields(values.Get(name))
-		if len(words) > maxListed {
-			err = mistake(name, fmt.Sprintf("a client has at most %d of these", maxListed))
-		}
-		return &words
+		given, tooMany := words(values, name)
+		err = cmp.Or(err, tooMany)
+		return &given
 	}
 	in = manage.ClientInput{
 		Name: new(values.Get("name")), RedirectURIs: list("redirectUris"), Scopes: list("scopes"), GrantTypes: new(values["grantTypes"]),

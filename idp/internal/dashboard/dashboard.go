@@ -125,7 +125,7 @@ func (d *Dashboard) serve(b *browser.Visit, s section, r route) error {
 func (v *visit) explain(err error) error {
 	v.failure = nil
 	switch {
-	case is[access.NeedsMFA](err):
+	case is[access.NeedsMFA](err) && v.flash.Secret == nil: // which would be lost on the way
 		v.StepUp(v.R.URL.RequestURI())
 		return nil
 	case is[access.Denied](err):

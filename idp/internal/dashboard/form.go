@@ -114,9 +114,11 @@ func (f *form) Folded() []field {
 	return slices.DeleteFunc(slices.Clone(f.Fields), func(f field) bool { return !f.Advanced })
 }
 
-// Unfolded reports whether one of them needs to be seen.
+// Unfolded reports whether one of them has a mistake, or is a box or a list that is in use.
 func (f *form) Unfolded() bool {
-	return slices.ContainsFunc(f.Folded(), func(f field) bool { return f.Problem != "" || f.Value != "" && f.Control != line })
+	return slices.ContainsFunc(f.Folded(), func(f field) bool {
+		return f.Problem != "" || f.Checked != nil || f.Value != "" && f.Control == lines
+	})
 }
 
 // fill puts what was sent into the fields. It returns the values of those fields
@@ -160,6 +162,15 @@ func (f field) check(values []string) error {
 		}
 	}
 	return nil
+}
+
+// maxWords bounds URIs and scopes, as the API's schema does.
+const maxWords = 50
+
+// words splits a field at spaces and line breaks.
+func words(values url.Values, name string) ([]string, error) {
+	list := strings.Fields(values.Get(name))
+	return list, when(len(list) > maxWords, mistake(name, fmt.Sprintf("there can be at most %d of these", maxWords)))
 }
 
 // startOf is the start in UTC of a day that check has passed, plus some days.

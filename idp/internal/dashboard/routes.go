@@ -82,9 +82,10 @@ func sections() []section {
 		}),
 	}, {
 		group: "Access", label: "Keys", icon: "M8 12a4 4 0 1 0 0 8 4 4 0 0 0 0-8zM11 13l9-9M16 8l3 3",
-		tabs: []tab{{"Access keys", "/access-keys", manage.ListAccessKeys}},
+		tabs: []tab{{"Access keys", "/access-keys", manage.ListAccessKeys}, {"API keys", "/api-keys", anyMember}},
 		routes: []route{
 			view("/access-keys", listAccessKeys), act("/access-keys/new", newAccessKey), act("/access-keys/{id}/revoke", revokeAccessKey),
+			view("/api-keys", listAPIKeys), act("/api-keys/new", newAPIKey), act("/api-keys/{id}/revoke", revokeAPIKey),
 		},
 	}, {
 		group: "Workspace", label: "Webhooks", icon: "M13 3L5 14h6l-1 7 9-11h-6z",

@@ -104,7 +104,9 @@ type table struct {
 	Rows    []row
 	// Empty and Help stand in for the rows if there are none.
 	Empty, Help string
-	Pager       pager
+	// Icon is the section's, for a table that is the whole page.
+	Icon  string
+	Pager pager
 }
 
 // HasButtons reports whether the table needs a column for them.
@@ -167,9 +169,9 @@ func (v *visit) ago(t time.Time) cell {
 func count(n int, noun string) string { return fmt.Sprint(n, " ", noun, when(n != 1, "s")) }
 
 // capital is for our own words, which are ASCII.
-func capital(words string) string {
-	first := min(1, len(words))
-	return strings.ToUpper(words[:first]) + words[first:]
+func capital(phrase string) string {
+	first := min(1, len(phrase))
+	return strings.ToUpper(phrase[:first]) + phrase[first:]
 }
 
 // indented lays JSON out. Anything else stays as it is.

@@ -65,6 +65,11 @@ func (v *visit) show(status int, s screen) error {
 	if v.actor != nil {
 		v.addMenu(&whole)
 	}
+	for _, c := range s.Cards {
+		if c.Title == "" && c.Table != nil {
+			c.Table.Icon = v.section.icon
+		}
+	}
 	shellPage.Render(v.W, status, v.d.Brand, whole)
 	return nil
 }

@@ -97,7 +97,7 @@ func showDelivery(v *visit) (screen, error) {
 }
 
 func webhookFields(w store.Webhook) []field {
-	types := []choice{{Value: "*", Label: "All events", Hint: "Also the types that are added later."}}
+	types := []choice{{Value: "*", Label: "All events", Hint: "Also types that are added later. Untick this to choose among them."}}
 	for _, name := range store.Catalog() {
 		types = append(types, choice{Value: name, Label: eventLabel(store.EventType(strings.TrimSuffix(strings.TrimPrefix(name, "huudis."), ".v1")))})
 	}

@@ -58,6 +58,9 @@ var (
 	CreateAccessKey = accessKeys.action("Create", "")
 	RevokeAccessKey = accessKeys.action("Revoke", "")
 
+	ListAPIKeys  = apiKeys.listing()
+	RevokeAPIKey = apiKeys.action("Revoke", "")
+
 	ListWebhooks   = webhooks.listing()
 	GetWebhook     = webhooks.action("Get", "")
 	CreateWebhook  = webhooks.action("Create", "")

@@ -52,19 +52,15 @@ func (s *Service) KeyedProducts() []string {
 // APIKeys lists the workspace's, and those of the actor's own tenant. Someone who
 // may not list the first still sees the second.
 func (s *Service) APIKeys(ctx context.Context, a *access.Actor) ([]APIKey, error) {
-	var rows []store.APIKey
-	var err error
-	if a.PinnedTo == "" {
-		if rows, err = s.Store.PersonalAPIKeys(ctx, a.ID); err != nil {
-			return nil, err
-		}
-	}
-	shared, err := apiKeys.list(ctx, a)
-	if _, denied := errors.AsType[access.Denied](err); err != nil && (!denied || len(rows) == 0) {
+	list, err := s.OwnAPIKeys(ctx, a)
+	if err != nil {
 		return nil, err
 	}
-	var list []APIKey
-	for _, row := range append(rows, shared...) {
+	shared, err := apiKeys.list(ctx, a)
+	if _, denied := errors.AsType[access.Denied](err); err != nil && (!denied || len(list) == 0) {
+		return nil, err
+	}
+	for _, row := range shared {
 		list = append(list, showAPIKey(row, ""))
 	}
 	return list, nil
@@ -139,8 +135,8 @@ func keyEvent(row store.APIKey) store.Metadata {
 }
 
 func (s *Service) createSharedKey(ctx context.Context, a *access.Actor, tenant string, tenancy contract.Tenancy, row *store.APIKey) (err error) {
-	action := apiKeys.action("Create", "")
-	if action.AccountWide = tenancy == contract.ByAccount; action.AccountWide && ident.Is(ident.Workspace, tenant) {
+	action := sharedKeyAction(tenancy)
+	if action.AccountWide && ident.Is(ident.Workspace, tenant) {
 		return invalid("tenant", "the tenants of %s are users and accounts; name a usr_ or acc_ id", row.Product)
 	}
 	if tenant != "" {

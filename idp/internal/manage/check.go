@@ -46,7 +46,7 @@ func (q *Question) prepare(ctx context.Context, a *access.Actor, onlySelf bool) 
 	}
 	// The question may name another address or time, but MFA only as above.
 	supplied := q.Context
-	q.Context = access.Context(db.Now(), a.Peer.IP, mfa)
+	q.Context = policy.NewContext(db.Now(), a.Peer.IP, mfa)
 	for key, values := range supplied {
 		if !strings.EqualFold(key, policy.KeyMFA) {
 			q.Context.Set(key, values...)
