@@ -140,6 +140,7 @@ func TestNoRouteReadsOrChangesAcrossABoundary(t *testing.T) {
 		t.Parallel()
 		v := newVictim(t, onDatabase(url))
 		wantEveryOperation(v.owner.site, v.requests())
+		wantEveryPage(t, v.pages())
 		member := v.owner.newPerson()
 		intruders := v.intruders(member.join(v.owner.caller, "member"))
 
@@ -162,6 +163,7 @@ func TestNoRouteReadsOrChangesAcrossABoundary(t *testing.T) {
 				t.Fatalf("%s changed the victim\nfrom %q\nto %q", who, without(before, after), without(after, before))
 			}
 		}
+		v.tryPages(member, wantUnchangedBy)
 		for _, i := range intruders {
 			for _, r := range v.requests() {
 				i.try(r)
@@ -174,6 +176,7 @@ func TestNoRouteReadsOrChangesAcrossABoundary(t *testing.T) {
 
 		// The refusals were for who asked, and not for what was asked.
 		operator := v.owner.newOperator()
+		v.rehearsePages(operator)
 		for _, r := range v.requests() {
 			rightful := v.owner
 			if r.operators {

@@ -31,7 +31,7 @@ func TestWorkspacesProviderThatClaimsAnothersEmailGainsNothing(t *testing.T) {
 
 	for _, target := range []string{
 		authorizeURL(sibling.newClient("App").ID, basicScope), authorizeURL(ada.newClient("App").ID, basicScope), authorizeURL(console, adminScope),
-		issuer + "/account", issuer + "/device", wiki,
+		issuer + "/account", issuer + "/device", issuer + "/dashboard", issuer + "/dashboard/new-account", wiki,
 	} {
 		if text := b.Open(target).Want(t, http.StatusOK, "Forgot password").Text(); strings.Contains(text, "Their SSO") {
 			t.Errorf("%s offers the workspace's provider", target)

@@ -23,14 +23,16 @@ type victim struct {
 	owner, colleague person
 	outside          *standin.Server
 	receiver         *receiver
+	// guest has come through the workspace's own provider.
+	guest *testenv.Browser
 
 	account, spare, sibling, invitation                        thing
 	client, provider, group, robot, policy, attached, key, jwt thing
 	hook, apiKey                                               thing
 	delivery                                                   delivery
 
-	session         string
-	device, pending authenticator
+	session, colleagueSession string
+	device, pending           authenticator
 }
 
 type authenticator struct{ DeviceID, Secret string }
@@ -44,7 +46,7 @@ func (a authenticator) code(t *testing.T, offset time.Duration) string {
 
 func newVictim(t *testing.T, options string) *victim {
 	v := &victim{outside: standin.New(t), receiver: newReceiver(t, http.StatusOK)}
-	s := startSite(t, options+allowLoopback+fmt.Sprintf("provider oidc corp {\nissuer %s\nclient_id %s\nclient_secret %s\n}",
+	s := startSite(t, options+allowLoopback+fmt.Sprintf("signup open\nprovider oidc corp {\nissuer %s\nclient_id %s\nclient_secret %s\n}",
 		v.outside.Issuer(), standin.ClientID, standin.Secret))
 	v.owner, v.colleague = s.newPerson(), s.newPerson()
 	v.furnishOwner()
@@ -86,7 +88,10 @@ func (v *victim) furnishWorkspace() {
 	v.client = o.newClient(mark + " app")
 	v.delivery = o.awaitDelivery(v.hook, delivered)
 	v.colleague.through(v.client)
+	v.colleagueSession = get[[]thing](o.caller, "/ops/end-users/"+v.colleague.id+"/sessions")[0].ID
 	v.provider = o.create("/iam/identity-providers", providerBody(mark+" SSO", v.outside.Issuer(), standin.ClientID, standin.Secret))
+	v.guest = o.newBrowser()
+	o.redeem(v.client, v.guest.Open(authorizeURL(v.client.ID, basicScope)).Click(mark+" SSO").Press("Allow"))
 	o.must("PUT /account/social-providers/google", object("clientId", mark+"-at-google", "secret", standin.Secret))
 	v.group = o.create("/iam/groups", object("name", mark+" group"))
 	o.create("/iam/groups/"+v.group.ID+"/members", object("userId", v.colleague.id))

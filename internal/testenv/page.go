@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -95,6 +96,40 @@ func attr(n *html.Node, name string) string {
 	return ""
 }
 
+func has(n *html.Node, name string) bool {
+	return slices.ContainsFunc(n.Attr, func(a html.Attribute) bool { return a.Key == name })
+}
+
+func textOf(n *html.Node) (text string) {
+	for child := range n.Descendants() {
+		if child.Type == html.TextNode {
+			text += child.Data
+		}
+	}
+	return text
+}
+
+// selected is the value of a menu.
+func selected(menu *html.Node) string {
+	var chosen *html.Node
+	for n := range menu.Descendants() {
+		if n.Type == html.ElementNode && n.Data == "option" && (chosen == nil || has(n, "selected")) {
+			chosen = n
+		}
+	}
+	return attr(chosen, "value")
+}
+
+// Targets are the URLs of the page's links and forms.
+func (p *Page) Targets() (targets []string) {
+	for n := range p.document().Descendants() {
+		if reference := cmp.Or(attr(n, "href"), attr(n, "action")); reference != "" && n.Data != "link" {
+			targets = append(targets, p.resolve(reference))
+		}
+	}
+	return targets
+}
+
 // find returns the first link or submit button whose label or text holds the text.
 func (p *Page) find(tag, text string) *html.Node {
 	p.browser.t.Helper()
@@ -102,13 +137,7 @@ func (p *Page) find(tag, text string) *html.Node {
 		if n.Type != html.ElementNode || n.Data != tag || attr(n, "type") == "button" {
 			continue
 		}
-		label := attr(n, "aria-label")
-		for child := range n.Descendants() {
-			if child.Type == html.TextNode {
-				label += child.Data
-			}
-		}
-		if strings.Contains(label, text) {
+		if strings.Contains(attr(n, "aria-label")+textOf(n), text) {
 			return n
 		}
 	}
@@ -159,8 +188,16 @@ func (p *Page) Form(text string) (action string, values url.Values) {
 	form := formOf(button)
 	values = url.Values{}
 	for n := range form.Descendants() {
-		if name := attr(n, "name"); name != "" && (n.Data == "input" || n == button) {
+		switch name, kind := attr(n, "name"), attr(n, "type"); {
+		case name == "":
+		case (kind == "checkbox" || kind == "radio") && !has(n, "checked"):
+			values[name] = slices.Clip(values[name]) // it sends nothing, but can be set
+		case n.Data == "input" || n == button:
 			values.Add(name, attr(n, "value"))
+		case n.Data == "textarea":
+			values.Add(name, strings.ReplaceAll(textOf(n), "\n", "\r\n"))
+		case n.Data == "select":
+			values.Add(name, selected(n))
 		}
 	}
 	return p.resolve(cmp.Or(attr(form, "action"), p.URL.String())), values

@@ -18,12 +18,7 @@ const findViolations = `axe.run({preload: false, resultTypes: ["violations"]}).t
 // folder, it saves the page there in all four forms.
 func (c *Chromium) Review(name string) {
 	c.t.Helper()
-	axe, err := os.ReadFile(filepath.Join(Root(), "internal", "testenv", "node_modules", "axe-core", "axe.min.js"))
-	if err != nil {
-		Missing(c.t, "axe-core")
-	}
-	_, err = Eval[bool](c, string(axe)+";true")
-	Must(c.t, err)
+	c.loadAxe()
 	folder := os.Getenv("HUUDIS_SCREENSHOTS")
 	for _, look := range []struct {
 		screen, scheme string
@@ -48,6 +43,26 @@ func (c *Chromium) Review(name string) {
 			Must(c.t, os.WriteFile(filepath.Join(folder, form+".png"), png, 0o600))
 		}
 	}
+}
+
+// Glance is Review at half the cost, for a page that is made of reviewed parts:
+// it checks the page once, on a phone.
+func (c *Chromium) Glance(name string) {
+	c.t.Helper()
+	c.loadAxe()
+	c.Do(chromedp.EmulateViewport(360, 760))
+	c.check(name)
+	c.Do(chromedp.EmulateViewport(1100, 760))
+}
+
+func (c *Chromium) loadAxe() {
+	c.t.Helper()
+	axe, err := os.ReadFile(filepath.Join(Root(), "internal", "testenv", "node_modules", "axe-core", "axe.min.js"))
+	if err != nil {
+		Missing(c.t, "axe-core")
+	}
+	_, err = Eval[bool](c, string(axe)+";true")
+	Must(c.t, err)
 }
 
 func (c *Chromium) check(form string) {

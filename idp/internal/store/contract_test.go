@@ -45,6 +45,7 @@ func TestContract(t *testing.T) {
 			{"a role is raised and never lowered", roles},
 			{"a row is out of reach from another workspace", rowsStayHome},
 			{"audit rows go when the retention has passed", auditRetention},
+			{"audit rows are counted by day, and their types listed", activity},
 			{"one of many spends an invitation", raceForInvitation},
 			{"what has expired is not found, and is swept", expiry},
 		} {

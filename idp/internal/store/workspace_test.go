@@ -3,6 +3,8 @@ package store_test
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/store"
@@ -58,6 +60,30 @@ func auditRetention(f fixture) {
 		events, err := f.events(ws.ID)
 		same(f, step.left)(len(events), err)
 	}
+}
+
+func activity(f fixture) {
+	ws, other, since := f.workspace(), f.workspace(), f.s.Clock.Now().Add(time.Hour)
+	for _, step := range []struct {
+		wait time.Duration
+		store.Event
+	}{
+		{time.Hour - time.Millisecond, store.Event{WorkspaceID: ws.ID, Type: store.SessionCreated}},
+		{time.Millisecond, store.Event{WorkspaceID: ws.ID, Type: store.SessionCreated}},
+		{0, store.Event{WorkspaceID: other.ID, Type: store.SessionCreated}},
+		{0, store.Event{WorkspaceID: other.ID, Type: store.GroupCreated}},
+		{0, store.Event{WorkspaceID: ws.ID, Type: store.ClientCreated}},
+		{24*time.Hour - time.Millisecond, store.Event{WorkspaceID: ws.ID, Type: store.SessionCreated}},
+		{time.Millisecond, store.Event{WorkspaceID: ws.ID, Type: store.SignedIn, Outcome: store.Failure}},
+		{24 * time.Hour, store.Event{WorkspaceID: ws.ID, Type: store.SessionCreated}},
+	} {
+		f.s.Clock.Advance(step.wait)
+		f.must(func(ctx context.Context, tx *store.Tx) error { return tx.Audit(ctx, step.Event) })
+	}
+	counts, err := f.s.DailyCounts(f.Context(), ws.ID, since, 2, store.SessionCreated, store.SignedIn)
+	slices.SortFunc(counts, func(a, b store.DailyCount) int { return a.Day - b.Day })
+	same(f, "[{0 session.created success 2} {1 user.signed_in failure 1}]")(fmt.Sprint(counts), err)
+	same(f, []store.EventType{store.ClientCreated, store.SessionCreated, store.SignedIn})(f.s.EventTypes(f.Context(), ws.ID))
 }
 
 func raceForInvitation(f fixture) {
