@@ -35,7 +35,7 @@ func (v *visit) eventCell(e manage.Event) cell {
 			about = append(about, name)
 		}
 	}
-	about = append(about, string(m.Role), m.Method, strings.ReplaceAll(string(m.Reason), "_", " "))
+	about = append(about, string(m.Role), strings.Replace(m.Method, "pwd", "password", 1), strings.ReplaceAll(string(m.Reason), "_", " "))
 	return cell{
 		Text: eventLabel(e.EventType), Sub: strings.Join(text("", about...).Values, " · "),
 		Badges: badgeIf(e.Outcome != store.Success, capital(string(e.Outcome)), bad),

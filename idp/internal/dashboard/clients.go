@@ -36,13 +36,14 @@ func showClient(v *visit) (screen, error) {
 	issuer := v.d.Origin.String()
 	s := screen{
 		Title: c.Name, Badges: append([]badge{{clientType(c), plain}}, badgeIf(c.ReadOnly, "Caddyfile", plain)...),
-		Lead: when(c.ReadOnly, "This client is declared in the Caddyfile, and can be changed only there."),
+		Lead: when(c.ReadOnly, "This client comes with the server's configuration, and can be changed only there."),
 		Cards: []card{
 			{Title: "Connect your app", Facts: []fact{
 				copyable("Issuer", issuer), copyable("Discovery document", issuer+"/.well-known/openid-configuration"), copyable("Client ID", c.ID),
 			}},
 			when(!v.m.Clients.Declared[c.ID].Gate, card{
-				Title: "Environment", Lead: "For any OpenID Connect library. Turn PKCE on: it is required.", Code: snippet(issuer, c, v.flash),
+				Title: "Environment", Code: snippet(issuer, c, v.flash),
+				Lead: "For any OpenID Connect library." + when(len(c.RedirectURIs) > 0, " Turn PKCE on."),
 			}),
 			{Title: "Settings", Buttons: []button{{Label: "Edit", Href: when(!c.ReadOnly, v.to(manage.UpdateClient.On(c.ID), "clients", c.ID, "edit"))}}, Facts: []fact{
 				text("Redirect URIs", c.RedirectURIs...), text("Grants", strings.Join(c.GrantTypes, ", ")), text("Scopes", strings.Join(c.Scopes, " ")),
