@@ -24,12 +24,12 @@ from_git() {
 }
 
 from_xcaddy() {
-	GOBIN=$work go install github.com/caddyserver/xcaddy/cmd/xcaddy@v0.4.5
+	GOBIN=$work/tools go install github.com/caddyserver/xcaddy/cmd/xcaddy@v0.4.5
 	go mod download
 	local caddy
 	caddy=$(go list -m -f '{{.Version}}' github.com/caddyserver/caddy/v2)
 	# From the module cache alone, since a proxy may refuse our unpublished path.
-	(cd "$work" && GOPROXY=file://$(go env GOMODCACHE)/cache/download GONOSUMDB='*' ./xcaddy build "$caddy" --output "$1/caddy" \
+	(cd "$work" && GOPROXY=file://$(go env GOMODCACHE)/cache/download GONOSUMDB='*' tools/xcaddy build "$caddy" --output "$1/caddy" \
 		--with github.com/huudis/huudis/caddymodule --replace "github.com/huudis/huudis=$work/source")
 }
 
