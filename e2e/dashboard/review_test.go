@@ -119,24 +119,37 @@ func (tm *team) reviewEmpty() {
 	})
 }
 
+// reviewAsMember wants a plain member to be offered nothing that would be refused,
+// and looking around to leave no denial in the log. It returns their overview.
+func (tm *team) reviewAsMember(home string, mux *http.ServeMux) *testenv.Page {
+	tm.t.Helper()
+	own := regexp.MustCompile(`/(new-account|api-keys/new|settings/default|members/\{id\}/remove)$`)
+	pages := tm.crawl(tm.colleague, home, mux)
+	for pattern := range pages {
+		if !own.MatchString(pattern) && slices.Contains(testenv.DashboardRoutes(tm.t), strings.Replace(pattern, "GET", "POST", 1)) {
+			tm.t.Errorf("a member is offered %s", pattern)
+		}
+	}
+	tm.owner.Open(home+"/audit?outcome=denied").Want(tm.t, http.StatusOK, "No events match")
+	return pages["GET /dashboard/{workspace}"]
+}
+
 func (tm *team) reviewFull() {
 	mux, patterns := tm.routes()
 	b := tm.owner
 	pages := tm.crawl(b, tm.home, mux)
 	tm.review("full", pages, func(string) bool { return false })
 
-	// A member is offered nothing that would be refused, so looking leaves no denial.
-	members := tm.crawl(tm.colleague, tm.home, mux)
-	for pattern := range members {
-		own := regexp.MustCompile(`/(new-account|api-keys/new|settings/default|members/\{id\}/remove)$`).MatchString(pattern)
-		if !own && slices.Contains(testenv.DashboardRoutes(tm.t), strings.Replace(pattern, "GET", "POST", 1)) {
-			tm.t.Errorf("a member is offered %s", pattern)
-		}
-	}
-	b.Open(tm.home+"/audit?outcome=denied").Want(tm.t, http.StatusOK, "No events match")
-
 	// The operator's workspace has the Caddyfile's clients, and more to do to a user.
 	root := b.Open(tm.server.URL("", "/dashboard"))
+	tm.reviewAsMember(tm.home, mux)
+	root.Click("Members").Click("Invite a").Press("Send", "email", colleague)
+	tm.colleague.Open(tm.server.URL("", "/account")).Press("Accept")
+	if menu := tm.reviewAsMember(root.URL.String(), mux).Text(); strings.Contains(menu, "End users") || strings.Contains(menu, "Webhooks") {
+		tm.t.Errorf("a plain member of the operator's account is shown %s", menu)
+	}
+	tm.colleague.Open(root.URL.String()).Click("Settings").Click("Leave").Press("Leave").Want(tm.t, http.StatusOK, "Overview")
+	tm.colleague.Open(root.URL.String()).Want(tm.t, http.StatusNotFound, "Workspace not found")
 	user := root.Click("End users").Click("Grace").Click("Disable").Press("Disable").Want(tm.t, http.StatusOK, "The user is disabled")
 	operators := tm.crawl(b, root.URL.String(), mux)
 	user.Press("Enable").Want(tm.t, http.StatusOK, "The user is enabled")
