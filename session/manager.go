@@ -189,6 +189,17 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 	return Session{}, contract.ErrRefused
 }
 
+// Unrenewed finds the session of a cookie that may have expired. It is good for
+// ending that session, and not for admitting anyone.
+func (m *Manager) Unrenewed(ctx context.Context, values []string) (Session, bool) {
+	for _, value := range values {
+		if c, err := m.open(ctx, value); err == nil && c.claims != nil && !m.Memory.isRevoked(c.claims.SessionID) {
+			return c.session(""), true
+		}
+	}
+	return Session{}, false
+}
+
 // open verifies a cookie, expired or not.
 func (m *Manager) open(ctx context.Context, value string) (*credential, error) {
 	fits := func(c *credential) bool { // the cache is every gate's

@@ -32,6 +32,11 @@ func (g *Gate) logout(x *exchange) {
 	} else if x.caller.method == byBearer || g.sameOrigin(x.r) {
 		why = g.recognise(x)
 	}
+	if why == refuseUnavailable && x.caller.method == byCookie && g.sessions.Outside != nil {
+		if s, found := g.sessions.Unrenewed(x.r.Context(), x.jar.sessions); found { // only a refresh needs the provider
+			x.caller.Session, why = s, nil
+		}
+	}
 	switch {
 	case why == nil:
 		err = g.signOut(x, everywhere)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -52,20 +53,27 @@ func (c *Client) take(s *session, got issued) {
 }
 
 // describe says who an ID token is of. In the code flow a provider may keep the
-// profile for userinfo (OIDC Core section 5.4).
+// profile, or a part of it, for userinfo (OIDC Core section 5.4).
 func (c *Client) describe(ctx context.Context, m metadata, id *claims, accessToken string) (contract.Person, error) {
-	if id.Email == "" && m.UserInfo != "" {
-		var info claims
-		if err := get(ctx, m.UserInfo, accessToken, &info); err != nil {
-			return contract.Person{}, fmt.Errorf("reading userinfo: %w", err)
-		}
-		if info.Subject != id.Subject {
-			return contract.Person{}, errors.New("userinfo is of another subject than the ID token")
-		}
-		id.Email, id.EmailVerified, id.Name = info.Email, info.EmailVerified, cmp.Or(id.Name, info.Name)
-		if id.Groups == nil {
-			id.Groups = info.Groups
-		}
+	partial := id.Email == "" || id.EmailVerified == nil || id.Groups == nil && slices.Contains(c.Scopes, "groups")
+	if !partial || m.UserInfo == "" {
+		return id.person(), nil
+	}
+	var info claims
+	err := get(ctx, m.UserInfo, accessToken, &info)
+	switch answer, answered := errors.AsType[*answerError](err); {
+	case answered && answer.status <= http.StatusForbidden && id.Email != "": // an access token for an API may not open userinfo
+		return id.person(), nil
+	case err != nil:
+		return contract.Person{}, fmt.Errorf("reading userinfo: %w", err)
+	case info.Subject != id.Subject:
+		return contract.Person{}, errors.New("userinfo is of another subject than the ID token")
+	}
+	if info.Email != "" && (id.Email == "" || id.EmailVerified == nil) {
+		id.Email, id.EmailVerified = info.Email, info.EmailVerified
+	}
+	if id.Name = cmp.Or(id.Name, info.Name); id.Groups == nil {
+		id.Groups = info.Groups
 	}
 	return id.person(), nil
 }
@@ -167,10 +175,20 @@ func (c *Client) Renew(ctx context.Context, caller contract.Caller, handle strin
 	}
 }
 
+// refusesToken reports whether a failure is the provider's last word on a refresh token.
+// Not all say invalid_grant, and to ask again would leave the user with 503 for good.
+func refusesToken(err error) bool {
+	answer, ok := errors.AsType[*answerError](err)
+	if !ok || answer.status != http.StatusBadRequest && answer.status != http.StatusForbidden {
+		return isInvalidGrant(err)
+	}
+	return !slices.Contains([]string{"", "invalid_client", "temporarily_unavailable", "slow_down"}, answer.code)
+}
+
 // unspent reports whether a failure shows that the provider did not take the token.
 func unspent(err error) bool {
 	if answer, ok := errors.AsType[*answerError](err); ok {
-		return answer.status < http.StatusInternalServerError && !isInvalidGrant(err) || answer.status == http.StatusServiceUnavailable
+		return !refusesToken(err) && (answer.status < http.StatusInternalServerError || answer.status == http.StatusServiceUnavailable)
 	}
 	return errors.Is(err, errNotSent)
 }
@@ -182,23 +200,25 @@ func (c *Client) refresh(ctx context.Context, m metadata, s *session) error {
 	switch {
 	case unspent(err):
 		return cmp.Or(c.save(ctx, s), fmt.Errorf("refreshing at %s: %w", c.Issuer, err))
-	case isInvalidGrant(err):
+	case refusesToken(err):
+		c.log.Debug("the provider refused a refresh, so the user signs in again", "session", s.ID, "error", err)
 		return c.drop(ctx, s.ID)
 	case err != nil || got.AccessToken == "":
 		c.log.Warn("the outcome of a refresh is unknown, so the user signs in again", "session", s.ID, "error", err)
 		return c.drop(ctx, s.ID)
 	}
-	if got.IDToken != "" {
-		// If the keys or userinfo cannot be had, what was known of the user stands.
-		id, err := c.verifyID(ctx, got.IDToken)
-		if errors.Is(err, contract.ErrRefused) || err == nil && id.Subject != s.Person.Subject {
-			c.log.Warn("a refresh gave a bad ID token, or another user's", "session", s.ID, "error", err)
-			return c.drop(ctx, s.ID)
-		}
-		if err == nil {
-			if p, err := c.describe(ctx, m, id, got.AccessToken); err == nil {
-				s.Person.Email, s.Person.Name, s.Person.Groups = p.Email, p.Name, p.Groups
-			}
+	id := new(claims)
+	if id.Subject = s.Person.Subject; got.IDToken != "" { // without one, userinfo alone describes the user
+		id, err = c.verifyID(ctx, got.IDToken)
+	}
+	if errors.Is(err, contract.ErrRefused) || err == nil && id.Subject != s.Person.Subject {
+		c.log.Warn("a refresh gave a bad ID token, or another user's", "session", s.ID, "error", err)
+		return c.drop(ctx, s.ID)
+	}
+	// If the keys or userinfo cannot be had, what was known of the user stands.
+	if err == nil && (got.IDToken != "" || m.UserInfo != "") {
+		if p, err := c.describe(ctx, m, id, got.AccessToken); err == nil {
+			s.Person.Email, s.Person.Name, s.Person.Groups = p.Email, p.Name, p.Groups
 		}
 	}
 	s.Generation++

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+	exactjson "github.com/go-jose/go-jose/v4/json"
 	"github.com/go-jose/go-jose/v4/jwt"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -51,6 +52,13 @@ type claims struct {
 
 	// kind is the header's typ, in lower case.
 	kind string
+}
+
+// UnmarshalJSON matches names exactly (RFC 7519 section 7.3). encoding/json would take
+// a claim called Sub or EMAIL, which a provider may let its users set, for the real one.
+func (c *claims) UnmarshalJSON(text []byte) error {
+	type fields claims
+	return exactjson.Unmarshal(text, (*fields)(c))
 }
 
 // list is a claim that is a string or a list of them. Any other form is no claim.

@@ -1,0 +1,161 @@
+package remote
+
+import (
+	"context"
+	"crypto/ed25519"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/huudis/huudis/internal/contract"
+)
+
+const (
+	testIssuer = "https://login.example.com"
+	goodClaims = `{"iss": "` + testIssuer + `", "sub": "ada", "aud": "wiki", "exp": 2000000600, "email": "Ada@example.com", "email_verified": true}`
+)
+
+func testClient() *Client {
+	return &Client{
+		Options: Options{Issuer: testIssuer, ClientID: "wiki", RefreshEvery: time.Minute, SessionTTL: time.Hour},
+		realm:   "realm", provider: new(Provider), now: func() time.Time { return time.Unix(2000000000, 0) },
+	}
+}
+
+// FuzzToken expects all that verifies to be the one token that was signed, and to
+// have the id by which that is revoked.
+func FuzzToken(f *testing.F) {
+	private, c := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), testClient()
+	keys := []jose.JSONWebKey{{Key: private.Public()}}
+	c.provider.keys.good, c.provider.keys.read = &keys, func(context.Context) ([]jose.JSONWebKey, error) { return keys, nil }
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: private}, new(jose.SignerOptions).WithType("at+jwt"))
+	if err != nil {
+		f.Fatal(err)
+	}
+	signed, err := signer.Sign([]byte(goodClaims))
+	if err != nil {
+		f.Fatal(err)
+	}
+	good, _ := signed.CompactSerialize() // the first seed shows that it worked
+	parts := strings.Split(good, ".")
+	for _, seed := range []string{good, good + "=", parts[0] + "." + parts[1] + "\n." + parts[2], "eyJhbGciOiJub25lIn0." + parts[1] + ".", "..", ""} {
+		f.Add(seed)
+	}
+	impatient, cancel := context.WithCancel(f.Context())
+	cancel() // so that a bad signature does not wait for new keys
+	f.Fuzz(func(t *testing.T, token string) {
+		read, err := c.verifyAccess(impatient, token)
+		if err != nil && token == good || err == nil && (read.Subject != "ada" || Opaque(token) || tokenID(token) != tokenID(good)) {
+			t.Errorf("%q gives %+v, %v", token, read, err)
+		}
+	})
+}
+
+// FuzzClaims expects a person to have only what claims of the exact names say.
+func FuzzClaims(f *testing.F) {
+	for _, seed := range []string{
+		goodClaims, `{"Sub": "boss", "sub": "ada", "SUB": "boss"}`, `{"email": "a@example.com", "Email_Verified": true}`, `{"email": "a@example.com", "email_verified": "false"}`,
+		`{"Groups": ["admins"], "AMR": "mfa"}`, `{"groups": "a", "scp": ["x"], "amr": [1]}`, `{"groups": {"a": 1}, "exp": "soon"}`, `null`,
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		var read claims
+		var exact map[string]json.RawMessage
+		if json.Unmarshal(text, &read) != nil || json.Unmarshal(text, &exact) != nil {
+			return
+		}
+		var subject string
+		_ = json.Unmarshal(exact["sub"], &subject) // it may be absent
+		p, verified := read.person(), slices.Contains([]string{`true`, `"true"`}, string(exact["email_verified"]))
+		if p.Subject != subject || p.Email != "" && !verified || p.Groups != nil && exact["groups"] == nil ||
+			p.MFA && exact["amr"] == nil && exact["acr"] == nil && exact["mfaVerified"] == nil {
+			t.Errorf("%s gives %+v", text, p)
+		}
+	})
+}
+
+// FuzzIssued expects a session to fall due before its token expires, whatever life
+// the provider names.
+func FuzzIssued(f *testing.F) {
+	for _, life := range []string{`3600`, `"3600"`, `0`, `-1`, `0.0001`, `1e300`, `1e999`, `null`} {
+		f.Add([]byte(`{"refresh_token": "r", "expires_in": ` + life + `}`))
+		f.Add([]byte(`{"expires_in": ` + life + `}`))
+	}
+	c := testClient()
+	f.Fuzz(func(t *testing.T, text []byte) {
+		var got issued
+		if json.Unmarshal(text, &got) != nil {
+			return
+		}
+		var s session
+		c.take(&s, got)
+		if !slices.IsSorted([]int64{c.now().UnixMilli(), s.RenewAt, s.AccessExpiresAt.UnixMilli(), s.ExpiresAt.UnixMilli(), c.now().Add(c.SessionTTL()).UnixMilli()}) {
+			t.Errorf("%s gives %+v", text, s)
+		}
+	})
+}
+
+func FuzzHandle(f *testing.F) {
+	for _, seed := range []string{"realm.sess_a.7", "other.sess_a.7", "realm.sess_a", "realm.a.b.1", "sess_a.1", ""} {
+		f.Add(seed)
+	}
+	c := testClient()
+	f.Fuzz(func(t *testing.T, handle string) {
+		id, _, err := c.parseHandle(handle)
+		if err != nil && !errors.Is(err, contract.ErrRefused) || err == nil && !strings.HasPrefix(handle, "realm."+id+".") {
+			t.Errorf("%q gives %q, %v", handle, id, err)
+		}
+	})
+}
+
+func TestRefreshTokenIsKeptOnlyIfTheProviderCannotHaveTakenIt(t *testing.T) {
+	for answer, want := range map[answerError]bool{
+		{400, "invalid_grant"}: false, {401, "invalid_grant"}: false, {400, "invalid_request"}: false, {403, "access_denied"}: false,
+		{500, ""}: false, {502, ""}: false, {504, ""}: false, {503, "invalid_grant"}: false,
+		{401, "invalid_client"}: true, {400, "invalid_client"}: true, {400, "temporarily_unavailable"}: true,
+		{403, ""}: true, {404, ""}: true, {429, "rate_limited"}: true, {503, ""}: true,
+	} {
+		if got := unspent(&answer); got != want {
+			t.Errorf("after %v, kept is %t", &answer, got)
+		}
+	}
+}
+
+func TestUserInfoCompletesAnIDToken(t *testing.T) {
+	const email, verified = `, "email": "ada@example.com"`, `, "email_verified": true`
+	for _, test := range []struct{ id, info, want string }{
+		{``, email + verified, "ada@example.com []"},
+		{email, email + verified, "ada@example.com []"},
+		{email + verified, `, "groups": ["staff"]`, "ada@example.com [staff]"},
+		{email + `, "email_verified": false`, email + verified, " []"},
+		{email, verified, " []"},
+		{email + verified, "refuse", "ada@example.com []"},
+	} {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			if test.info == "refuse" {
+				w.WriteHeader(http.StatusUnauthorized)
+			}
+			_, _ = io.WriteString(w, `{"sub": "ada"`+test.info+`}`)
+		}))
+		c, id := testClient(), new(claims)
+		c.Scopes = []string{"openid", "groups"}
+		if err := json.Unmarshal([]byte(`{"sub": "ada"`+test.id+`}`), id); err != nil {
+			t.Fatal(err)
+		}
+		p, err := c.describe(t.Context(), metadata{UserInfo: server.URL}, id, "token")
+		if got := fmt.Sprint(p.Email, " ", p.Groups); err != nil || got != test.want {
+			t.Errorf("%+v: got %q, %v", test, got, err)
+		}
+		server.Close()
+	}
+}
