@@ -208,12 +208,33 @@ func (g *Gate) watched(x *exchange, next Next) error {
 	}
 	g.sessions.Streams.Add(w, g.now().UnixMilli())
 	defer w.Remove()
+	if x.r.ContentLength != 0 {
+		defer interruptBody(ctx, x.w)()
+	}
 	err := next(x.w, x.r.WithContext(ctx), &x.identity)
 	if ctx.Err() != nil && errors.Is(context.Cause(ctx), stream.ErrEnded) {
 		g.count("stream_ended")
 		panic(http.ErrAbortHandler) // a response that was cut short must not look whole
 	}
 	return err
+}
+
+// interruptBody fails a read of the body when the caller's access ends. A proxy does not
+// return while one waits for a silent client. Call the result before the handler returns,
+// since the connection may then serve another request.
+func interruptBody(ctx context.Context, w http.ResponseWriter) (release func()) {
+	done := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		defer close(done)
+		if errors.Is(context.Cause(ctx), stream.ErrEnded) {
+			_ = http.NewResponseController(w).SetReadDeadline(time.Unix(1, 0)) // a server without deadlines has its own timeout
+		}
+	})
+	return func() {
+		if !stop() {
+			<-done
+		}
+	}
 }
 
 func isStream(r *http.Request) bool {
@@ -225,7 +246,8 @@ func isUpgrade(r *http.Request) bool {
 	return len(r.Header["Upgrade"]) > 0 || len(r.Header["Sec-Websocket-Version"]) > 0
 }
 
+// isGRPC is false for the GET of a proxy's check, whatever it copies from the client.
 func isGRPC(r *http.Request) bool {
 	kind := r.Header["Content-Type"]
-	return len(kind) > 0 && strings.HasPrefix(kind[0], "application/grpc")
+	return r.Method == http.MethodPost && len(kind) > 0 && strings.HasPrefix(kind[0], "application/grpc")
 }

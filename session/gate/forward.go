@@ -80,7 +80,7 @@ func described(r *http.Request) (*http.Request, error) {
 	return &asked, nil
 }
 
-// forwarded judges the request that a proxy describes, and answers unless it may pass.
+// forwarded makes the exchange that of the request which a proxy describes, or refuses.
 func (g *Gate) forwarded(x *exchange, how forwarding) bool {
 	x.forwarded = how
 	if !g.fromProxy(x) {
@@ -96,11 +96,7 @@ func (g *Gate) forwarded(x *exchange, how forwarding) bool {
 		return false
 	}
 	x.r, x.in.Original, x.in.Method, x.in.Target = asked, asked.URL, asked.Method, asked.RequestURI
-	if _, asks := preflight(asked); asks && g.allowed[asked.Header.Get("Origin")] {
-		g.count("preflight")
-		return true // with no identity, for the app to answer
-	}
-	return g.pass(x, g.aim(x))
+	return true
 }
 
 // verify is the check for other proxies. A success has every header that the upstream
@@ -113,6 +109,15 @@ func (g *Gate) verify(x *exchange) {
 	if !g.forwarded(x, how) {
 		return
 	}
+	public := g.aim(x)
+	if _, asks := preflight(x.r); asks && !public {
+		// Anyone can send one, and an app may answer it as it would a GET.
+		g.refuse(x, forbidden("cross_origin", "a preflight reaches the app only on a public path; have the proxy send those of an allow_origin to the gate"))
+		return
+	}
+	if !g.pass(x, public) {
+		return
+	}
 	h := x.w.Header()
 	for i, field := range identityFields {
 		h.Set(field.header, x.identity.sent[i])
@@ -123,10 +128,13 @@ func (g *Gate) verify(x *exchange) {
 	x.w.WriteHeader(http.StatusOK)
 }
 
-// explain gives nginx the answer that verify could only hint at. It never shows a
-// success, which would go to the caller.
+// explain gives nginx the answer that verify could only hint at. It never shows
+// verify's success, which would go to the caller.
 func (g *Gate) explain(x *exchange) {
-	if g.forwarded(x, relayed) {
+	if !g.forwarded(x, relayed) {
+		return
+	}
+	if public := g.aim(x); !g.answerCORS(x, public) && g.pass(x, public) {
 		g.refuse(x, refuseUnavailable)
 	}
 }

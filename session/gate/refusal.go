@@ -65,6 +65,10 @@ func isNavigation(r *http.Request) bool {
 // refuse answers in the caller's own terms.
 func (g *Gate) refuse(x *exchange, why *refusal) {
 	g.count(why.reason)
+	if x.r.ProtoMajor == 1 && x.r.ContentLength != 0 && x.r.Header["Expect"] != nil {
+		// Or net/http, once Caddy has wrapped the body, waits for one that the client holds back.
+		x.w.Header().Set("Connection", "close")
+	}
 	navigation := isNavigation(x.r) && x.caller.method == byCookie
 	if x.forwarded == statusOnly {
 		if navigation && why.status == http.StatusUnauthorized {
