@@ -26,6 +26,8 @@ case $1 in
 test)
 	need gcc have cc # for the race detector
 	need chromium have "${HUUDIS_TEST_CHROMIUM:-chromium}" chromium-browser google-chrome
+	need curl have curl
+	need openssl have openssl
 	# The client libraries that e2e/clients runs.
 	for module in authlib flask requests; do
 		need "python3-$module" /usr/bin/python3 -c "import $module"
@@ -36,15 +38,32 @@ bench)
 	;;
 esac
 
+root=()
+((EUID == 0)) || root=(sudo)
+
 if ((${#missing[@]})); then
-	root=()
-	((EUID == 0)) || root=(sudo)
 	if ! have apt-get >/dev/null || ! ${root[@]+"${root[@]}"} true; then
 		echo "Install these and run make again (the names are Debian's): ${missing[*]}" >&2
 		exit 1
 	fi
 	${root[@]+"${root[@]}"} apt-get update -qq
 	${root[@]+"${root[@]}"} env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+fi
+
+# Debian's nginx is only unpacked: installing it would start a service on port 80.
+if [[ $1 == test ]] && ! have nginx /usr/sbin/nginx bin/peers/nginx >/dev/null; then
+	if ! have apt-get >/dev/null; then
+		echo "Install nginx and run make again" >&2
+		exit 1
+	fi
+	folder=$(mktemp -d)
+	(
+		cd "$folder"
+		apt-get download -qq nginx || { ${root[@]+"${root[@]}"} apt-get update -qq && apt-get download -qq nginx; }
+		dpkg-deb -x nginx_*.deb .
+	)
+	install -D "$folder/usr/sbin/nginx" bin/peers/nginx
+	rm -r "$folder"
 fi
 
 # The copy of the lock file records what node_modules was installed from.
