@@ -96,6 +96,9 @@ func TestDashboardKeepsAFailedFormAndMarksItsField(t *testing.T) {
 	if strings.Contains(page.Body, "hunter2") {
 		t.Error("a provider's secret is sent back")
 	}
+	if !regexp.MustCompile(`name="secret"[^>]* required`).MatchString(page.Body) {
+		t.Error("the form could go again without its secret")
+	}
 	ada.browser.Post(ada.open("/invitations/new").URL.String(), url.Values{"email": {"a@example.com"}, "role": {"king"}}).Want(t, http.StatusBadRequest, "on offer")
 	for _, path := range []string{"/clients/%00", "/clients/%ff", "/groups/" + strings.Repeat("a", 600), "/providers/new?type=other"} {
 		ada.open(path).Want(t, http.StatusNotFound)
@@ -128,6 +131,7 @@ func TestDashboardHoldsToPoliciesOnMFAAndCanUndoAnyPolicy(t *testing.T) {
 	nothing := ada.newPolicy("Nothing", object("Effect", "Deny", "Action", "*", "Resource", "*"))
 	ada.attach(nothing, "user", ada.id)
 	ada.open("/clients").Want(t, http.StatusForbidden, "denied by statement 1 of Nothing")
+	ada.open("/tester?"+form("principal", ada.id, "action", "huudis:DetachPolicy", "resource", "*")).Want(t, http.StatusOK, "Denied", "An owner may still")
 	ada.open("").Click("Policies").Click("Detach "+nothing.ID).Press("Detach").Want(t, http.StatusOK, "The policy is detached", "Clients")
 }
 
@@ -160,7 +164,7 @@ func TestDashboardPagesThroughListsAndExportsTheWholeLog(t *testing.T) {
 			"Authorization", "Bearer "+ada.token, "User-Agent", "=1+1;@x")).Want(t, http.StatusOK)
 	}
 	export := func(page *testenv.Page) [][]string {
-		rows, err := csv.NewReader(strings.NewReader(page.Click("Export CSV").Want(t, http.StatusOK).Body)).ReadAll()
+		rows, err := csv.NewReader(strings.NewReader(page.Click("Export CSV").Want(t, http.StatusOK, "\ufefftime,").Body)).ReadAll()
 		testenv.Must(t, err)
 		return rows[1:]
 	}
@@ -205,4 +209,19 @@ func TestDashboardSendsATestEventAndReplaysIt(t *testing.T) {
 	ada.open("/webhooks/"+hook.ID+"/edit").Press("Save").Want(t, http.StatusOK, clientCreated)
 	ada.must("PATCH "+webhooks+"/"+hook.ID, `{"active": false}`)
 	ada.open("/webhooks/"+hook.ID+"/test").Press("Send").Want(t, http.StatusConflict, "paused")
+}
+
+func TestDashboardTesterSaysWhereItsAnswerIsNotTheLastWord(t *testing.T) {
+	t.Parallel()
+	ada := shared(t).newPerson()
+	second := ada.create("/account/workspaces", object("name", "Second"))
+	ask := func(action string) string {
+		return "/tester?" + form("principal", ada.id, "action", action, "resource", "*")
+	}
+	ada.open(ask("shop:Refund")).Want(t, http.StatusOK, "Not allowed", "still admits an owner")
+	const elsewhere = "changes the whole account"
+	ada.browser.Open(dashboard+"/"+second.ID+ask("huudis:CreateInvitation")).Want(t, http.StatusOK, elsewhere)
+	if strings.Contains(ada.open(ask("huudis:CreateInvitation")).Want(t, http.StatusOK, "Allowed").Text(), elsewhere) {
+		t.Error("the first workspace's answer has a caveat")
+	}
 }

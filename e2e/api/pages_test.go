@@ -166,7 +166,7 @@ func (v *victim) visitors(member person) []visitor {
 	ofObjects := slices.Concat(v.secrets(), v.ownerTraces(), v.objectTraces())
 	everything := slices.Concat(ofObjects, v.workspaceTraces(), v.accountTraces())
 	signIn := func(_ request, method string) int {
-		return map[string]int{http.MethodGet: http.StatusFound, http.MethodPost: http.StatusSeeOther}[method]
+		return map[string]int{http.MethodGet: http.StatusFound, http.MethodPost: http.StatusUnauthorized}[method]
 	}
 	outside := func(r request, _ string) int { return when(r.aim != atCaller, http.StatusNotFound) }
 	// elsewhere is for another workspace, in which the victim's ids find nothing.

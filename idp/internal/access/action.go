@@ -3,7 +3,7 @@ package access
 import (
 	"cmp"
 	"context"
-	"slices"
+	"strings"
 
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/policy"
@@ -30,8 +30,10 @@ func (a Action) On(id string) Action {
 
 func (a Action) name() string { return OwnService + ":" + a.Verb }
 
-// escapes are never denied to an owner, who so can undo any policy.
-var escapes = []string{"ListPolicyAttachments", "DetachPolicy"}
+// IsEscape reports whether a verb is never denied to an owner, who so can undo any policy.
+func IsEscape(verb string) bool {
+	return strings.EqualFold(verb, "ListPolicyAttachments") || strings.EqualFold(verb, "DetachPolicy")
+}
 
 // rights loads those that govern the workspace's actions, or the account's.
 func (a *Actor) rights(ctx context.Context, db *store.Reader, accountWide bool) (Rights, error) {
@@ -55,7 +57,7 @@ func (a *Actor) judge(rights Rights, action Action) error {
 	if a.PinnedTo != "" && a.PinnedTo != rights.in.ID {
 		return Denied("this changes the whole account, and a key can do that only from the account's first workspace")
 	}
-	if action.Own || rights.Role == store.RoleOwner && slices.Contains(escapes, action.Verb) {
+	if action.Own || rights.Role == store.RoleOwner && IsEscape(action.Verb) {
 		return nil
 	}
 	evaluate := func(mfa bool) policy.Result {

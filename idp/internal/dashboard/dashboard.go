@@ -95,6 +95,12 @@ func (d *Dashboard) serve(b *browser.Visit, s section, r route) error {
 		return nil
 	}
 	// A guest's login is in another cookie, which these pages never ask for.
+	if b.Login == nil && b.R.Method == http.MethodPost { // a redirect would lose the form
+		b.Say(http.StatusUnauthorized, page.Message{
+			Title: "You are signed out", Text: "Nothing was changed. Sign in in another tab, then reload this page to send the form again.",
+		})
+		return nil
+	}
 	if b.Login == nil {
 		b.Redirect(browser.WithQuery("/login", "return_to", b.R.URL.RequestURI()))
 		return nil
@@ -115,10 +121,8 @@ func (d *Dashboard) serve(b *browser.Visit, s section, r route) error {
 		b.Redirect(v.url())
 		return nil
 	}
-	if err = v.takeFlash(); err == nil {
-		err = r.serve(v)
-	}
-	return v.explain(err)
+	v.openFlash()
+	return v.explain(r.serve(v))
 }
 
 // explain answers for the errors that are not the store's.

@@ -28,7 +28,8 @@ func exportAudit(v *visit) error {
 	h.Set("Cache-Control", "private, no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
 	out := csv.NewWriter(v.W)
-	_ = out.Write([]string{"time", "id", "event", "outcome", "actor_id", "ip_address", "user_agent", "metadata"}) // only buffered so far
+	// Only buffered so far. Without the byte order mark, Excel does not read UTF-8.
+	_ = out.Write([]string{"\ufefftime", "id", "event", "outcome", "actor_id", "ip_address", "user_agent", "metadata"})
 	for e, err := range v.m.ExportAudit(v.ctx(), v.actor, q) {
 		if err != nil {
 			v.d.LogFailure(v.R, err)

@@ -34,25 +34,24 @@ func (v *visit) finish(path string, f flash) error {
 	return nil
 }
 
-// takeFlash takes the one that is meant for this page. One with a secret is
-// spent, so that a copy of the cookie shows nothing.
-func (v *visit) takeFlash() error {
-	if v.R.Method != http.MethodGet {
-		return nil
+// openFlash finds the one that is meant for this page.
+func (v *visit) openFlash() {
+	for _, text := range when(v.R.Method == http.MethodGet, v.Cookies(contract.FlashCookie)) {
+		if opened, err := flashes.Open(v.d.Vouchers, v.holder(v.R.URL.EscapedPath()), text); err == nil {
+			v.flash, v.spend = opened.Value, opened.Spend
+			return
+		}
 	}
-	for _, text := range v.Cookies(contract.FlashCookie) {
-		opened, err := flashes.Open(v.d.Vouchers, v.holder(v.R.URL.EscapedPath()), text)
-		if err == nil && opened.Value.Secret != nil {
-			err = v.m.Store.Write(v.ctx(), opened.Spend)
-		}
-		if errors.Is(err, voucher.ErrExpired) {
-			continue
-		}
-		if err == nil {
-			v.SetCookie(contract.FlashCookie, "", 0)
-			v.flash = opened.Value
-		}
-		return err
+}
+
+// spendFlash comes last before a page is sent, so that a failure before it does not
+// lose a secret. It returns voucher.ErrExpired for one that has been shown.
+func (v *visit) spendFlash() (err error) {
+	if v.flash.Secret != nil {
+		err = v.m.Store.Write(v.ctx(), v.spend)
 	}
-	return nil
+	if v.spend != nil && (err == nil || errors.Is(err, voucher.ErrExpired)) {
+		v.SetCookie(contract.FlashCookie, "", 0)
+	}
+	return err
 }

@@ -41,7 +41,8 @@ type form struct {
 	Submit string
 	Tone   tone
 	Cancel button
-	// Problem is a mistake that is no one field's, and Remedy may lead out of it.
+	// Problem is a mistake that is no one field's, and Remedy may lead out of it. That
+	// opens in another tab, so that what was typed stays.
 	Problem string
 	Remedy  button
 }
@@ -140,6 +141,9 @@ func (f *form) fill(sent url.Values) (values url.Values, err error) {
 		}
 		values[field.Name] = given
 		err = cmp.Or(err, field.check(given))
+		if field.Secret && given[0] != "" { // should the form come back, it must not go again without
+			field.Required, field.Hint = true, "Enter it again: a secret is never sent back."
+		}
 	}
 	return values, err
 }

@@ -2,12 +2,14 @@ package dashboard
 
 import (
 	"embed"
+	"errors"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/internal/page"
 )
 
@@ -69,6 +71,12 @@ func (v *visit) show(status int, s screen) error {
 		if c.Title == "" && c.Table != nil {
 			c.Table.Icon = v.section.icon
 		}
+	}
+	if err := v.spendFlash(); errors.Is(err, voucher.ErrExpired) { // a copy of the cookie gets the page without it
+		v.Redirect(v.R.URL.RequestURI())
+		return nil
+	} else if err != nil {
+		return err
 	}
 	shellPage.Render(v.W, status, v.d.Brand, whole)
 	return nil

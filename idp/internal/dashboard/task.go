@@ -83,6 +83,8 @@ func (v *visit) note(f *form, err error) int {
 	switch {
 	case is[*directory.FieldError](err):
 		status = http.StatusBadRequest
+	case is[access.NeedsMFA](err):
+		status, f.Remedy = http.StatusForbidden, button{Label: "Give your second factor", Href: browser.WithQuery("/mfa", "return_to", v.url())}
 	case is[access.Denied](err):
 		status = http.StatusForbidden
 	case is[manage.Conflict](err):
@@ -92,7 +94,7 @@ func (v *visit) note(f *form, err error) int {
 	case errors.Is(err, signin.ErrNotRecent):
 		status, err = http.StatusForbidden, errors.New("this needs a sign-in from the last 10 minutes, with your second factor if you have one")
 		f.Remedy = button{Label: "Sign in again", Href: browser.WithQuery("/login",
-			"return_to", v.R.URL.RequestURI(), "prompt", "login", "email", string(v.caller.User.Email))}
+			"return_to", v.url(), "prompt", "login", "email", string(v.caller.User.Email))}
 	}
 	if status != 0 {
 		f.mark(err)

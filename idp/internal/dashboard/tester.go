@@ -86,7 +86,7 @@ func parseContext(text string) (policy.Context, error) {
 func (v *visit) answer(e manage.Explanation) card {
 	result := map[policy.Decision]badge{policy.Allow: {"Allowed", good}, policy.Deny: {"Denied", bad}, policy.ImplicitDeny: {"Not allowed", bad}}[e.Decision]
 	return card{
-		Title: "Answer", Verdict: &verdict{result, page.Sentence(e.Reason)}, Code: indented(e.Statement),
+		Title: "Answer", Verdict: &verdict{result, strings.TrimSpace(page.Sentence(e.Reason) + " " + page.Sentence(e.Caveat))}, Code: indented(e.Statement),
 		Buttons: []button{{Label: "Open the policy", Href: when(e.Policy.ID != "", v.url("policies", e.Policy.ID))}},
 	}
 }

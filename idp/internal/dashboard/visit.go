@@ -8,6 +8,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/store"
 )
 
 // visit is one request of a signed-in user.
@@ -21,6 +22,8 @@ type visit struct {
 	actor *access.Actor
 	may   access.Permissions
 	flash flash
+	// spend is nil without a flash.
+	spend func(context.Context, *store.Tx) error
 	names map[string]string
 	// failure is the first error of optional and nameOf. Nothing is shown or done
 	// once it is set.

@@ -17,6 +17,7 @@ var (
 	ListMembers      = access.Action{Verb: "ListMembers", Kind: "user"}
 	GetMember        = access.Action{Verb: "GetMember", Kind: "user"}
 	UpdateMember     = access.Action{Verb: "UpdateMember", Kind: "user", AccountWide: true}
+	removeMember     = access.Action{Verb: "RemoveMember", Kind: "user", AccountWide: true}
 	ListInvitations  = access.Action{Verb: "ListInvitations", Kind: "invitation"}
 	CreateInvitation = access.Action{Verb: "CreateInvitation", Kind: "invitation", AccountWide: true}
 	DeleteInvitation = access.Action{Verb: "DeleteInvitation", Kind: "invitation", AccountWide: true}
@@ -76,7 +77,9 @@ var (
 // RemoveMember is the action of taking a member out, which is leaving if they
 // do it in person.
 func RemoveMember(a *access.Actor, id string) access.Action {
-	return access.Action{Verb: "RemoveMember", Kind: "user", ID: id, AccountWide: true, Own: id == a.ID && a.PinnedTo == ""}
+	action := removeMember.On(id)
+	action.Own = id == a.ID && a.PinnedTo == ""
+	return action
 }
 
 // PrincipalActions are those on groups, or on service accounts.

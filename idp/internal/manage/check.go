@@ -3,6 +3,7 @@ package manage
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/huudis/huudis/idp/internal/access"
@@ -58,6 +59,8 @@ func (q *Question) prepare(ctx context.Context, a *access.Actor, onlySelf bool) 
 // Explanation is an answer with its ground.
 type Explanation struct {
 	policy.Result
+	// Caveat says where the answer is not what is enforced.
+	Caveat string
 	// These are empty if a role decided, if nothing did, or if the actor may not
 	// read the policy.
 	Policy    store.Policy
@@ -71,6 +74,9 @@ func (s *Service) Explain(ctx context.Context, a *access.Actor, q Question) (Exp
 		return Explanation{}, err
 	}
 	e := Explanation{Result: rights.Evaluate(q.Request)}
+	if e.Caveat, err = s.caveat(ctx, a, rights, q.Action, e.Decision); err != nil {
+		return e, err
+	}
 	id, index := rights.Decider(q.Request, e.Decision)
 	may, err := a.Permissions(ctx)
 	if err != nil || id == "" || !may.Allow(GetPolicy.On(id)) {
@@ -91,4 +97,28 @@ func (s *Service) Explain(ctx context.Context, a *access.Actor, q Question) (Exp
 		e.Statement = statements[index]
 	}
 	return e, nil
+}
+
+// accountWide are the actions that an account's first workspace governs.
+var accountWide = []access.Action{
+	CreateWorkspace, DeleteWorkspace, EnableServices, DisableServices, UpdateMember, removeMember, CreateInvitation, DeleteInvitation,
+}
+
+func (s *Service) caveat(ctx context.Context, a *access.Actor, rights access.Rights, action string, decision policy.Decision) (string, error) {
+	service, verb, _ := strings.Cut(action, ":")
+	switch owner := rights.Role == store.RoleOwner; {
+	case !strings.EqualFold(service, access.OwnService):
+		if owner && decision == policy.ImplicitDeny {
+			return "a gate's authorize_tenant still admits an owner, since no policy denies this", nil
+		}
+	case owner && decision == policy.Deny && access.IsEscape(verb):
+		return "an owner may still do this, so as to undo any policy", nil
+	case slices.ContainsFunc(accountWide, func(known access.Action) bool { return strings.EqualFold(known.Verb, verb) }):
+		workspaces, err := s.Store.Workspaces(ctx, a.Workspace.AccountID)
+		if len(workspaces) > 0 && workspaces[0].ID != a.Workspace.ID {
+			return "but this changes the whole account, so only the answer in the workspace " + workspaces[0].Name + " counts", nil
+		}
+		return "", err
+	}
+	return "", nil
 }
