@@ -157,7 +157,9 @@ func TestGoogleDomainIsJudgedByItsClaimAndNotTheAddress(t *testing.T) {
 
 func TestGoogleVouchesOnlyForMailboxesThatItHosts(t *testing.T) {
 	w, outside := socialWorld(t, setup{})
-	for email, want := range map[string]string{ada: "Finish signing up", "ada@notgmail.com": "Finish signing up", "Ada@Gmail.com": "upstream"} {
+	for email, want := range map[string]string{
+		ada: "Finish signing up", "ada@notgmail.com": "Finish signing up", "Ada@Gmail.com": "upstream", "ada@googlemail.com": "upstream",
+	} {
 		outside.Set(standin.Scene{Person: standin.Person{Subject: email, Email: email, Personal: true}})
 		through(w.browser(), "Google").Want(t, 200, want)
 	}

@@ -166,7 +166,8 @@ func (o *openID) identify(ctx context.Context, callback string, answer url.Value
 	who := claims.person()
 	// Google checks an address that it does not host only when the account is
 	// made, and the mailbox may have changed hands since.
-	if o.Kind == Google && claims.HostedDomain == "" && !strings.HasSuffix(strings.ToLower(claims.Email), "@gmail.com") {
+	_, domain, _ := strings.Cut(strings.ToLower(claims.Email), "@")
+	if o.Kind == Google && claims.HostedDomain == "" && domain != "gmail.com" && domain != "googlemail.com" {
 		who.emailVerified = false
 	}
 	if o.Kind == OIDC && claims.AuthTime > 0 {
