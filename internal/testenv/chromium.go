@@ -39,9 +39,6 @@ func NewChromium(t testing.TB) *Chromium {
 	return newTab(ctx, t)
 }
 
-// NewTab opens another tab, with the same cookies.
-func (c *Chromium) NewTab() *Chromium { return newTab(c.Context, c.t) }
-
 func newTab(parent context.Context, t testing.TB) *Chromium {
 	t.Helper()
 	ctx, closeTab := chromedp.NewContext(parent)
