@@ -48,9 +48,11 @@ type issuer struct {
 	shown   map[string][]string
 	revoked []string
 	last    tokens
-	// tamper, if set, changes the answer to a refresh that the provider has carried out.
-	tamper func(*http.Response) error
+	tamper  tampering
 }
+
+// tampering changes the answer to a refresh that the provider has carried out.
+type tampering func(*http.Response) error
 
 func signingKey(private crypto.Signer, algorithm jose.SignatureAlgorithm) jose.JSONWebKey {
 	return jose.JSONWebKey{Key: private, KeyID: rand.Text(), Algorithm: string(algorithm), Use: "sig"}
@@ -124,7 +126,7 @@ func replaceAnswer(response *http.Response, status int, body string) {
 	response.Header.Del("Content-Length")
 }
 
-func (i *issuer) tamperWith(tamper func(*http.Response) error) {
+func (i *issuer) tamperWith(tamper tampering) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	i.tamper = tamper

@@ -73,7 +73,7 @@ func testOutage(t *testing.T, i *issuer) {
 	i.grants("refresh_token")
 }
 
-func answering(status int, body string) func(*http.Response) error {
+func answering(status int, body string) tampering {
 	return func(response *http.Response) error {
 		replaceAnswer(response, status, body)
 		return nil
@@ -81,7 +81,7 @@ func answering(status int, body string) func(*http.Response) error {
 }
 
 // checkSignsInAgain wants each answer to a refresh to end one session, and no more.
-func checkSignsInAgain(t *testing.T, i *issuer, answers map[string]func(*http.Response) error) {
+func checkSignsInAgain(t *testing.T, i *issuer, answers map[string]tampering) {
 	i.start()
 	browsers := map[string]*testenv.Browser{}
 	for what := range answers {
@@ -100,7 +100,7 @@ func checkSignsInAgain(t *testing.T, i *issuer, answers map[string]func(*http.Re
 }
 
 func testLostAnswer(t *testing.T, i *issuer) {
-	checkSignsInAgain(t, i, map[string]func(*http.Response) error{
+	checkSignsInAgain(t, i, map[string]tampering{
 		"a broken connection": func(*http.Response) error { return errors.New("lost") },
 		"a gateway's timeout": answering(http.StatusGatewayTimeout, ""),
 		"half an answer":      answering(http.StatusOK, `{"access_token": "a`),
@@ -110,7 +110,7 @@ func testLostAnswer(t *testing.T, i *issuer) {
 // Providers differ in the code that they give a dead refresh token.
 func testRefusedRefresh(t *testing.T, i *issuer) {
 	another := i.mint(i.Key, "JWT", i.accessClaims())
-	checkSignsInAgain(t, i, map[string]func(*http.Response) error{
+	checkSignsInAgain(t, i, map[string]tampering{
 		"invalid_grant":        answering(http.StatusBadRequest, `{"error": "invalid_grant"}`),
 		"invalid_request":      answering(http.StatusBadRequest, `{"error": "invalid_request"}`),
 		"interaction_required": answering(http.StatusBadRequest, `{"error": "interaction_required"}`),
@@ -128,7 +128,7 @@ func testChangedGroups(t *testing.T, i *issuer) {
 		replaceAnswer(response, http.StatusOK, fmt.Sprintf(`{"access_token": %q, "refresh_token": %q}`, got.Access, got.Refresh))
 		return err
 	}
-	for n, tamper := range []func(*http.Response) error{nil, withoutID} {
+	for n, tamper := range []tampering{nil, withoutID} {
 		i.tamperWith(tamper)
 		i.Groups = []string{fmt.Sprint("group", n)}
 		i.apply()

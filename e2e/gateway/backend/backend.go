@@ -3,7 +3,7 @@ package backend
 
 import (
 	"context"
-	"fmt"
+	"encoding/json"
 	"net/http"
 	"net/url"
 
@@ -40,6 +40,6 @@ func isAssertion(token string) bool {
 }
 
 func greet(w http.ResponseWriter, name, tenant string) {
-	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	_, _ = w.Write(fmt.Appendf(nil, "Hello, %s, in %s", name, tenant))
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode("Hello, " + name + ", in " + tenant)
 }

@@ -86,9 +86,7 @@ func (c *claims) person() contract.Person {
 	return p
 }
 
-func refusal(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", contract.ErrRefused, fmt.Sprintf(format, args...))
-}
+func refusal(cause string) error { return fmt.Errorf("%w: %s", contract.ErrRefused, cause) }
 
 // verify checks a JWT's signature, issuer and times. An error that is not
 // contract.ErrRefused means that the keys could not be had.

@@ -137,7 +137,7 @@ func call[T any](r *http.Request, into *T) error {
 	var connected atomic.Bool
 	r.Header.Set("Accept", "application/json")
 	trace := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}
-	response, err := httpClient.Do(r.WithContext(httptrace.WithClientTrace(r.Context(), trace))) //nolint:gosec // the operator names the issuer
+	response, err := httpClient.Do(r.WithContext(httptrace.WithClientTrace(r.Context(), trace)))
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
 		err = urlErr.Err
 	}
