@@ -43,5 +43,5 @@ func (f *fingerprinter) of(text string) fingerprint {
 	s := f.scratch.Get().(*scratch) //nolint:forcetypeassert // the pool holds nothing else
 	defer f.scratch.Put(s)
 	s.text = append(s.text[:0], text...)
-	return fingerprint(f.gcm.Seal(s.tag[:0], s.nonce[:], nil, s.text)) //nolint:gosec // see the type
+	return fingerprint(f.gcm.Seal(s.tag[:0], s.nonce[:], nil, s.text))
 }

@@ -29,11 +29,11 @@ func TestWhatAStrangerGivesThemselvesOpensNothingOfOthers(t *testing.T) {
 	s.serviceAccounts = true
 	w := newWorld(t, s)
 	operator, victim, stranger := w.newPerson(operatorEmail), w.newPerson(ada), w.newPerson(bob)
-	real := operator.create("/iam/groups", fields("name", "admins"))
-	operator.grant("group", real.ID, "Admin", allowAll)
+	admins := operator.create("/iam/groups", fields("name", "admins"))
+	operator.grant("group", admins.ID, "Admin", allowAll)
 
 	stranger.api("POST /account/services/enable", `{"services": ["wiki"]}`).Want(t, 200)
-	for _, name := range []string{"admins", real.ID} {
+	for _, name := range []string{"admins", admins.ID} {
 		group := stranger.create("/iam/groups", fields("name", name))
 		stranger.create("/iam/groups/"+group.ID+"/members", fields("userId", stranger.id))
 		stranger.grant("group", group.ID, "Admin of "+name, allowAll)
@@ -76,7 +76,7 @@ func TestWhatAStrangerGivesThemselvesOpensNothingOfOthers(t *testing.T) {
 	stranger.visit("GET /paid/", picks, victim.workspace).Want(t, 403, "not enabled")
 
 	// The operator's own group opens both, but not to the member's key.
-	operator.create("/iam/groups/"+real.ID+"/members", fields("userId", stranger.id))
+	operator.create("/iam/groups/"+admins.ID+"/members", fields("userId", stranger.id))
 	wantHeaders(t, stranger.visit("GET /admin/"), "Groups", "admins")
 	stranger.visit("GET /staff/").Want(t, 200)
 	key.call("GET /staff/", "").Want(t, 403)

@@ -87,11 +87,11 @@ func (p person) admit(other person, role string) {
 	other.Open(account).Press("Accept").Want(p, 200)
 }
 
-// grant attaches a new policy, and returns the attachment.
-func (p person) grant(kind, principal, name, statements string) thing {
+// grant attaches a new policy.
+func (p person) grant(kind, principal, name, statements string) {
 	p.Helper()
 	policy := p.create("/iam/policies", fields("name", name, "document", `{"Statement": [`+statements+`]}`))
-	return p.create("/iam/policy-attachments", fields("policyId", policy.ID, "principalType", kind, "principalId", principal))
+	p.create("/iam/policy-attachments", fields("policyId", policy.ID, "principalType", kind, "principalId", principal))
 }
 
 const allowAll = `{"Effect": "Allow", "Action": "*", "Resource": "*"}`

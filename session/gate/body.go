@@ -61,8 +61,8 @@ func (s *spool) reader(size int64) io.Reader {
 func (s *spool) discard() {
 	s.room.Add(s.taken)
 	if s.file != nil {
-		_ = s.file.Close() // only we have written to it
-		_ = os.Remove(s.file.Name())
+		_ = s.file.Close()           // only we have written to it
+		_ = os.Remove(s.file.Name()) //nolint:gosec // CreateTemp chose the name
 	}
 }
 

@@ -65,7 +65,7 @@ func (g *Gate) judge(ctx context.Context, c *caller, w wish, t *target, address 
 
 func (g *Gate) groupsOf(ctx context.Context, c *caller) ([]contract.Group, error) {
 	if g.sessions.Directory == nil || c.key != nil || c.WorkspaceID != "" && !g.sessions.Issuer.IsRoot(c.WorkspaceID) {
-		return c.Claims.Groups, nil
+		return c.Groups, nil // a remote issuer's, or none
 	}
 	return g.sessions.Directory.Groups(ctx, c.Subject)
 }

@@ -68,7 +68,7 @@ func (g *Gate) recogniseKey(x *exchange) *refusal {
 	keyID, signature, ok := parseSignature(text)
 	timestamp := x.r.Header.Get(g.signing.timestamp)
 	seconds, err := strconv.ParseUint(timestamp, 10, 63)
-	switch skew := int64(seconds) - g.now().Unix(); { //nolint:gosec // 63 bits fit
+	switch skew := int64(seconds) - g.now().Unix(); {
 	case x.forwarded != direct:
 		return badSignature("AUTH_REQUIRED", "a signature covers the body, which forward auth does not see; send the request through the gate itself")
 	case !ok:
@@ -78,15 +78,15 @@ func (g *Gate) recogniseKey(x *exchange) *refusal {
 	case skew > maxSkew || skew < -maxSkew:
 		return badSignature("CLOCK_SKEW", fmt.Sprintf("the timestamp is more than %d seconds from the server's time, which is %d; check your clock", maxSkew, g.now().Unix()))
 	}
-	key, why := g.liveKey(x, keyID)
-	if why != nil {
+	if _, why := g.liveKey(x, keyID); why != nil {
 		return why
 	}
 	bodyHash, why := g.hashBody(x)
 	if why != nil {
 		return why
 	}
-	if key, why = g.liveKey(x, keyID); why != nil { // the body may have taken long
+	key, why := g.liveKey(x, keyID) // again, as the body may have taken long
+	if why != nil {
 		return why
 	}
 	lines := []string{strings.ToUpper(x.in.Method), x.in.Target, timestamp, hex.EncodeToString(bodyHash)}

@@ -36,9 +36,9 @@ func (tx *Tx) RevokeAPIKey(ctx context.Context, id string) error {
 	return tx.revokeAPIKeys(ctx, `id = $2`, id)
 }
 
-// RevokeAPIKeysBy revokes the keys that a principal made, in or for one workspace or,
+// revokeAPIKeysBy revokes the keys that a principal made, in or for one workspace or,
 // with no id, anywhere. Their maker has seen the secrets.
-func (tx *Tx) RevokeAPIKeysBy(ctx context.Context, principalID, workspaceID string) error {
+func (tx *Tx) revokeAPIKeysBy(ctx context.Context, principalID, workspaceID string) error {
 	return tx.revokeAPIKeys(ctx, `created_by = $2 AND ($3 = '' OR workspace_id = $3 OR tenant = $3
 		OR tenant IN (SELECT account_id FROM workspaces WHERE id = $3))`, principalID, workspaceID)
 }

@@ -77,7 +77,7 @@ func (tx *Tx) DropPrincipal(ctx context.Context, workspaceID, id string) error {
 		}
 	}
 	tx.announceRights(workspaceID)
-	if err := tx.RevokeAPIKeysBy(ctx, id, workspaceID); err != nil {
+	if err := tx.revokeAPIKeysBy(ctx, id, workspaceID); err != nil {
 		return err
 	}
 	_, err := tx.RevokeMachineTokens(ctx, MachineToken{Owned: Owned{WorkspaceID: workspaceID}, PrincipalID: id})

@@ -70,7 +70,7 @@ func (tx *Tx) DropKeysOf(ctx context.Context, userID string) error {
 	if err := tx.exec(ctx, `DELETE FROM access_keys WHERE principal_id = $1`, userID); err != nil {
 		return err
 	}
-	if err := tx.RevokeAPIKeysBy(ctx, userID, ""); err != nil {
+	if err := tx.revokeAPIKeysBy(ctx, userID, ""); err != nil {
 		return err
 	}
 	_, err := tx.RevokeMachineTokens(ctx, MachineToken{PrincipalID: userID})

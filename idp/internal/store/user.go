@@ -89,7 +89,7 @@ func (tx *Tx) UpgradePassword(ctx context.Context, u User, hash string) error {
 // made, or with the zero time enables them.
 func (tx *Tx) SetDisabled(ctx context.Context, id string, at time.Time) error {
 	if !at.IsZero() {
-		if err := tx.RevokeAPIKeysBy(ctx, id, ""); err != nil {
+		if err := tx.revokeAPIKeysBy(ctx, id, ""); err != nil {
 			return err
 		}
 	}
