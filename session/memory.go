@@ -2,6 +2,7 @@ package session
 
 import (
 	"maps"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -61,10 +62,21 @@ type credentialCache struct {
 	// entries is an interface so that importers do not compile otter again.
 	entries interface {
 		GetIfPresent(fingerprint) (*credential, bool)
+		GetEntryQuietly(fingerprint) (otter.Entry[fingerprint, *credential], bool)
 		Set(fingerprint, *credential) (*credential, bool)
 		StopAllGoroutines() bool
 	}
 	hit, miss prometheus.Counter
+}
+
+// get tells the eviction policy of one read in sixteen. That still shows which
+// entries are in use, and telling it takes longer than the read.
+func (c *credentialCache) get(key fingerprint) (*credential, bool) {
+	if rand.N(16) == 0 { //nolint:gosec // a sample
+		return c.entries.GetIfPresent(key)
+	}
+	e, ok := c.entries.GetEntryQuietly(key)
+	return e.Value, ok
 }
 
 // NewMemory returns a memory that knows nothing, and so admits nobody until
@@ -149,7 +161,7 @@ func (m *Memory) isRevoked(id string) bool {
 // gate that asks, or else caches what verify makes of it.
 func (m *Memory) verified(cache *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*credential, error) {
 	key, epoch := m.prints.of(raw), m.keyEpoch.Load()
-	if c, ok := cache.entries.GetIfPresent(key); ok && c.keyEpoch == epoch && fits(c) {
+	if c, ok := cache.get(key); ok && c.keyEpoch == epoch && fits(c) {
 		cache.hit.Inc()
 		return c, nil
 	}

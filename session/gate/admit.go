@@ -44,9 +44,6 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 	if in.Method == "" {
 		in.Method, in.Target = r.Method, r.RequestURI
 	}
-	if in.Target = originForm(in.Target); in.Target == "" {
-		in.Target = in.Original.RequestURI()
-	}
 	x := &exchange{gate: g, w: w, r: r, in: in}
 	x.response = response{ResponseWriter: w, exchange: x}
 	x.watch.JudgedAt = g.sessions.Facts.Changes()

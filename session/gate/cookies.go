@@ -2,6 +2,7 @@ package gate
 
 import (
 	"net/http"
+	"net/textproto"
 	"slices"
 	"strings"
 
@@ -60,14 +61,14 @@ func (n *cookieNames) take(h http.Header, sessions []string) jar {
 		removed := false
 		for pair := range strings.SplitSeq(line, ";") {
 			name, value, _ := strings.Cut(pair, "=")
-			name = strings.Trim(name, " \t")
+			name = textproto.TrimString(name)
 			switch bare := strings.TrimPrefix(name, weburl.HostPrefix); {
 			case name == n.session:
-				j.sessions = append(j.sessions, strings.Trim(value, " \t\""))
+				j.sessions = append(j.sessions, unquoted(value))
 			case bare == n.flow:
-				j.flows = append(j.flows, strings.Trim(pair, " \t"))
+				j.flows = append(j.flows, textproto.TrimString(pair))
 			case name == n.choice && name != "":
-				j.choice = strings.Trim(value, " \t\"")
+				j.choice = unquoted(value)
 			case !slices.Contains(n.others, bare):
 				rest = append(rest, pair)
 				continue
@@ -81,8 +82,12 @@ func (n *cookieNames) take(h http.Header, sessions []string) jar {
 			kept = append(kept, line)
 		}
 	}
-	if h["Cookie"] = kept; len(kept) == 0 {
+	if len(kept) == 0 {
 		delete(h, "Cookie")
+	} else {
+		h["Cookie"] = kept
 	}
 	return j
 }
+
+func unquoted(value string) string { return strings.Trim(textproto.TrimString(value), `"`) }

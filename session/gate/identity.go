@@ -85,26 +85,29 @@ func (id *Identity) addTo(h http.Header) {
 	}
 }
 
+var unsafeBytes = func() (set [256]bool) {
+	for c := range set {
+		set[c] = c < ' ' || c > '~' || c == '%' || c == '{' || c == '}'
+	}
+	return set
+}()
+
 // escape percent-encodes all but printable ASCII. It also encodes the percent
 // sign; braces, which template and placeholder engines would read; and a space at
 // either end, which a header would lose.
 func escape(text string) string {
-	unsafe := func(i int) bool {
-		c := text[i]
-		return c < ' ' || c > '~' || c == '%' || c == '{' || c == '}' || c == ' ' && (i == 0 || i == len(text)-1)
+	var found bool
+	for i := range len(text) {
+		found = found || unsafeBytes[text[i]]
 	}
-	plain := 0
-	for plain < len(text) && !unsafe(plain) {
-		plain++
-	}
-	if plain == len(text) {
+	if !found && !strings.HasPrefix(text, " ") && !strings.HasSuffix(text, " ") {
 		return text
 	}
 	const hex = "0123456789ABCDEF"
 	var b strings.Builder
 	b.Grow(3 * len(text))
 	for i := range len(text) {
-		if c := text[i]; unsafe(i) {
+		if c := text[i]; unsafeBytes[c] || c == ' ' && (i == 0 || i == len(text)-1) {
 			b.Write([]byte{'%', hex[c>>4], hex[c&15]})
 		} else {
 			b.WriteByte(c)

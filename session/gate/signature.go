@@ -89,7 +89,7 @@ func (g *Gate) recogniseKey(x *exchange) *refusal {
 	if why != nil {
 		return why
 	}
-	lines := []string{strings.ToUpper(x.in.Method), x.in.Target, timestamp, hex.EncodeToString(bodyHash)}
+	lines := []string{strings.ToUpper(x.in.Method), cmp.Or(originForm(x.in.Target), x.in.Original.RequestURI()), timestamp, hex.EncodeToString(bodyHash)}
 	mac := hmac.New(sha256.New, key.Secret)
 	mac.Write([]byte(strings.Join(append(lines, x.r.Header["Idempotency-Key"]...), "\n")))
 	if sent, err := hex.DecodeString(signature); err != nil || !hmac.Equal(sent, mac.Sum(nil)) {
