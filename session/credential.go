@@ -2,7 +2,6 @@ package session
 
 import (
 	"sync/atomic"
-	"unique"
 
 	"github.com/huudis/huudis/internal/contract"
 )
@@ -10,9 +9,9 @@ import (
 // credential is a cookie or token that has been verified. Times are epoch
 // milliseconds.
 type credential struct {
-	// claims is nil for a cookie of ours whose token no longer verifies, as
+	// claims is absent for a cookie of ours whose token no longer verifies, as
 	// after its key was withdrawn. Its refresh token may still be good.
-	claims    *contract.Claims
+	claims    packed
 	expiresAt int64
 	keyEpoch  uint64
 	realm     string
@@ -32,6 +31,7 @@ type credential struct {
 
 // Session is a caller who has been recognised.
 type Session struct {
+	// Claims has those that a gate reads.
 	*contract.Claims
 	// AccessToken is the bearer token or, with ForwardToken, the cookie's.
 	AccessToken string
@@ -45,22 +45,9 @@ type Session struct {
 func (s Session) HasNewCookie() bool { return s.newCookie != "" }
 
 func (c *credential) sameSession(other *credential) bool {
-	return c.claims != nil && other.claims != nil && c.claims.SessionID == other.claims.SessionID
+	return c.claims.present() && other.claims.present() && c.claims.sessionID() == other.claims.sessionID()
 }
 
 func (c *credential) session(newCookie string) Session {
-	return Session{Claims: c.claims, AccessToken: c.accessToken, newCookie: newCookie, renewAt: c.renewAt}
-}
-
-// compact makes claims that are about to be cached share the strings that most have,
-// and drops what nothing reads.
-func compact(c *contract.Claims) *contract.Claims {
-	c.ID, c.AMR = "", nil
-	for _, common := range []*string{&c.Issuer, &c.Audience, &c.ClientID, &c.Scope, &c.IdentityType} {
-		*common = unique.Make(*common).Value()
-	}
-	if c.IdentityID == c.Subject {
-		c.IdentityID = c.Subject
-	}
-	return c
+	return Session{Claims: c.claims.unpack(), AccessToken: c.accessToken, newCookie: newCookie, renewAt: c.renewAt}
 }

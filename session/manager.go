@@ -114,16 +114,20 @@ func (m *Manager) Bearer(token string) (Session, error) {
 		if err != nil || now >= claims.Expiry().UnixMilli() {
 			return nil, cmp.Or(err, contract.ErrRefused)
 		}
-		c := &credential{claims: compact(claims), expiresAt: claims.Expiry().UnixMilli(), realm: m.realm, renewAt: math.MaxInt64}
+		c := &credential{claims: pack(claims), expiresAt: claims.Expiry().UnixMilli(), realm: m.realm, renewAt: math.MaxInt64}
 		if m.Outside != nil && remote.Opaque(token) {
 			c.renewAt = now + remote.IntrospectEvery.Milliseconds()
 		}
 		return c, nil
 	})
-	if err != nil || now >= c.expiresAt || m.Memory.isRevoked(c.claims.SessionID) || !m.accepts(c.claims) {
-		return Session{}, cmp.Or(err, contract.ErrRefused)
+	if err != nil {
+		return Session{}, err
 	}
-	return Session{Claims: c.claims, AccessToken: token}, nil
+	claims := c.claims.unpack()
+	if now >= c.expiresAt || m.Memory.isRevoked(claims.SessionID) || !m.accepts(claims) {
+		return Session{}, contract.ErrRefused
+	}
+	return Session{Claims: claims, AccessToken: token}, nil
 }
 
 // Key finds one of the product's API keys, which may be revoked.
@@ -164,7 +168,7 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 		case errors.Is(err, contract.ErrRefused):
 		case err != nil:
 			return Session{}, err
-		case c.claims == nil || !m.Memory.isRevoked(c.claims.SessionID):
+		case !c.claims.present() || !m.Memory.isRevoked(c.claims.sessionID()):
 			candidates = append(candidates, c)
 		}
 	}
@@ -179,7 +183,7 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 			continue
 		}
 		m.report(ctx, c, now)
-		if c.claims != nil && now < c.renewAt {
+		if c.claims.present() && now < c.renewAt {
 			return c.session(c.repacked), nil
 		}
 		if s, err := m.renew(ctx, c, peer()); !errors.Is(err, contract.ErrRefused) {
@@ -193,7 +197,7 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 // ending that session, and not for admitting anyone.
 func (m *Manager) Unrenewed(ctx context.Context, values []string) (Session, bool) {
 	for _, value := range values {
-		if c, err := m.open(ctx, value); err == nil && c.claims != nil && !m.Memory.isRevoked(c.claims.SessionID) {
+		if c, err := m.open(ctx, value); err == nil && c.claims.present() && !m.Memory.isRevoked(c.claims.sessionID()) {
 			return c.session(""), true
 		}
 	}
@@ -215,14 +219,18 @@ func (m *Manager) open(ctx context.Context, value string) (*credential, error) {
 		}
 		accessToken := t.AccessToken
 		if m.Outside != nil {
-			c.claims, accessToken, err = m.Outside.Open(ctx, t)
+			var claims *contract.Claims
+			if claims, accessToken, err = m.Outside.Open(ctx, t); err != nil {
+				return nil, err
+			}
+			c.claims = pack(claims)
 		} else if claims, err := m.Issuer.Verify(accessToken); err == nil && claims.Audience == m.Product {
-			c.claims = compact(claims)
+			c.claims = pack(claims)
 		}
 		if m.ForwardToken {
 			c.accessToken = accessToken
 		}
-		if outdated && err == nil {
+		if outdated {
 			c.repacked, err = m.codec.pack(t)
 		}
 		return c, err
@@ -236,7 +244,7 @@ func (m *Manager) Redeem(ctx context.Context, r contract.Redemption, peer contra
 		return Session{}, "", err
 	}
 	c, err := m.open(ctx, cookie)
-	if err != nil || c.claims == nil {
+	if err != nil || !c.claims.present() {
 		return Session{}, "", errUnreadable
 	}
 	return c.session(""), cookie, nil

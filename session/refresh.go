@@ -26,7 +26,7 @@ func (m *Manager) renew(ctx context.Context, old *credential, peer contract.Peer
 	flight := m.Memory.renewals.DoChan(old.refreshToken, func() (any, error) {
 		return m.successor(detached, old, peer)
 	})
-	stillGood := func() bool { return old.claims != nil && m.Memory.now().UnixMilli() < old.expiresAt }
+	stillGood := func() bool { return old.claims.present() && m.Memory.now().UnixMilli() < old.expiresAt }
 	impatient := time.After(patience)
 	for {
 		select {
@@ -57,7 +57,7 @@ func (m *Manager) successor(ctx context.Context, old *credential, peer contract.
 		if old, err = m.open(ctx, cookie); err != nil {
 			break
 		}
-		if old.claims != nil {
+		if old.claims.present() {
 			return old.session(cookie), nil
 		}
 	}
@@ -69,7 +69,7 @@ func (m *Manager) successor(ctx context.Context, old *credential, peer contract.
 // fails or is put off, the ancestors only live a little longer.
 func (m *Manager) report(ctx context.Context, c *credential, now int64) {
 	due := c.reportAt.Load()
-	if c.generation == 0 || c.claims == nil || now < due || !c.reportAt.CompareAndSwap(due, now+reportRetry.Milliseconds()) {
+	if c.generation == 0 || !c.claims.present() || now < due || !c.reportAt.CompareAndSwap(due, now+reportRetry.Milliseconds()) {
 		return
 	}
 	select {
@@ -80,7 +80,7 @@ func (m *Manager) report(ctx context.Context, c *credential, now int64) {
 	detached := context.WithoutCancel(ctx)
 	go func() {
 		defer func() { <-m.Memory.reports }()
-		if m.Issuer.Seen(detached, c.claims.SessionID, c.generation) == nil {
+		if m.Issuer.Seen(detached, c.claims.sessionID(), c.generation) == nil {
 			c.reportAt.Store(math.MaxInt64)
 		}
 	}()

@@ -25,16 +25,20 @@ func BenchmarkGate(b *testing.B) {
 	token := bearer(testenv.DeviceToken(b, nil, s.URL("", ""), owner, ""))
 	peer.start(s)
 
-	gateCookie, bareCookie := s.pair("cookie", cookie(browser.Cookie(wiki, "wiki_session")))
+	session := cookie(browser.Cookie(wiki, "wiki_session"))
+	gateCookie, bareCookie := s.pair("cookie", session)
+	// This side shows what the headers cost with no gate at all.
+	labelled := proxied(b, "bare with fixed headers, cookie", s.URL("labelled", ""), &s.backend.identified, session)
 	gateBearer, bareBearer := s.pair("bearer", token)
 	peerCookie := proxied(b, "oauth2-proxy, cookie", peer.url(), &s.backend.identified, peer.signIn(browser))
 	peerBearer := proxied(b, "oauth2-proxy, bearer", peer.url(), &s.backend.identified, token)
 	// Against this side, the gate also pays for the weight of the credential.
 	plain := proxied(b, "bare, no credential", s.URL("bare", ""), &s.backend.anonymous, credential{"Accept", "*/*"})
 
-	compare("The gate with one session", "requests/s", peerCookie, gateCookie, bareCookie, plain, bareBearer, gateBearer, peerBearer)
+	compare("The gate with one session", "requests/s", peerCookie, labelled, gateCookie, bareCookie, plain, bareBearer, gateBearer, peerBearer)
 	ratio(gateCookie, bareCookie, atLeast(0.95))
 	ratio(gateBearer, bareBearer, atLeast(0.95))
+	ratio(labelled, bareCookie)
 	ratio(gateCookie, plain)
 	ratio(gateBearer, plain)
 	ratio(gateCookie, peerCookie, atLeast(2.2))

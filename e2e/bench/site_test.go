@@ -45,9 +45,10 @@ func newSite(b *testing.B, p plan) *site {
 	if p.database != "" {
 		p.options += "\ndatabase " + p.database
 	}
-	serve := "respond ok"
+	serve, labelled := "respond ok", "respond ok"
 	if p.backend != nil {
 		serve = fmt.Sprintf("reverse_proxy %s {\ntransport http {\nkeepalive_idle_conns_per_host 256\n}\n}", p.backend.address)
+		labelled = strings.Replace(serve, "transport", identityLines+"transport", 1)
 	}
 	s.Configure(fmt.Sprintf(`{
 		default_bind 127.0.0.1
@@ -75,7 +76,10 @@ func newSite(b *testing.B, p plan) *site {
 	}
 	http://bare.localhost:PORT {
 		%[3]s
-	}`, p.options, p.gate, serve))
+	}
+	http://labelled.localhost:PORT {
+		%[4]s
+	}`, p.options, p.gate, serve, labelled))
 	s.AddUser(owner, "--owner", "--name", "Ada")
 	return s
 }
@@ -179,3 +183,14 @@ func refresh(endpoint, token string) (issued tokens, err error) {
 	}
 	return issued, err
 }
+
+// identityLines have a proxy with no gate change the headers as a gate does for a cookie.
+const identityLines = `header_up -Cookie
+	header_up X-Huudis-User-Id usr_01B00000000000000000000000
+	header_up X-Huudis-Tenant usr_01B00000000000000000000000
+	header_up X-Huudis-Session-Id sess_01B00000000000000000000000
+	header_up X-Huudis-Email owner@example.com
+	header_up X-Huudis-Name Ada
+	header_up X-Huudis-Auth-Method cookie
+	header_up X-Huudis-Mfa false
+`
