@@ -25,7 +25,7 @@ tools:
 
 bench: build
 	scripts/tools.sh bench
-	go test -run '^$$' -bench '$(BENCH)' ./e2e/inprocess
+	go test -run '^$$' -bench '$(BENCH)' -benchtime 3s ./e2e/inprocess
 	PATH="$(CURDIR)/bin/peers:$$PATH" HUUDIS_TEST_BIN=$(CURDIR)/bin \
 		go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 ./e2e/bench $(BENCHFLAGS)
 

@@ -139,8 +139,8 @@ func (c *Client) checkClaims(read *claims) error {
 		return refusal("it has expired")
 	case read.IssuedAt.Time().After(now.Add(leeway)) || read.NotBefore.Time().After(now.Add(leeway)):
 		return refusal("it is from the future; check this machine's clock")
-	case len(read.Subject) > maxSubject || len(read.LoginID) > maxSubject || strings.Contains(read.Subject+read.LoginID, "\x00"):
-		return refusal("its sub or sid is too long, or is not text")
+	case max(len(read.Subject), len(read.LoginID), len(read.ClientID)) > maxSubject || strings.Contains(read.Subject+read.LoginID, "\x00"):
+		return refusal("its sub, sid or client_id is too long, or is not text")
 	}
 	return nil
 }
