@@ -202,7 +202,7 @@ func (a *App) Cleanup() error {
 }
 
 // await holds a request that arrives before Start has ended, as apps start in
-// any order. If the app is not running it answers 503 and returns false.
+// any order. If the app is not running it answers the request and returns false.
 func (a *App) await(w http.ResponseWriter, r *http.Request) bool {
 	select {
 	case <-a.settled:
@@ -216,7 +216,7 @@ func (a *App) await(w http.ResponseWriter, r *http.Request) bool {
 			return false
 		}
 	}
-	if !a.live {
+	if !a.live && !handBack(w, r) {
 		envelope.Unavailable(w)
 	}
 	return a.live
