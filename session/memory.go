@@ -2,7 +2,6 @@ package session
 
 import (
 	"maps"
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/metrics"
+	"github.com/huudis/huudis/session/internal/cache"
 	"github.com/huudis/huudis/session/internal/facts"
 	"github.com/huudis/huudis/session/internal/remote"
 	"github.com/huudis/huudis/session/internal/stream"
@@ -59,24 +59,8 @@ type Memory struct {
 
 // credentialCache is keyed by fingerprint, and so holds no cookie and no token.
 type credentialCache struct {
-	// entries is an interface so that importers do not compile otter again.
-	entries interface {
-		GetIfPresent(fingerprint) (*credential, bool)
-		GetEntryQuietly(fingerprint) (otter.Entry[fingerprint, *credential], bool)
-		Set(fingerprint, *credential) (*credential, bool)
-		StopAllGoroutines() bool
-	}
+	entries   cache.Of[fingerprint, *credential]
 	hit, miss prometheus.Counter
-}
-
-// get tells the eviction policy of one read in sixteen. That still shows which
-// entries are in use, and telling it takes longer than the read.
-func (c *credentialCache) get(key fingerprint) (*credential, bool) {
-	if rand.N(16) == 0 { //nolint:gosec // a sample
-		return c.entries.GetIfPresent(key)
-	}
-	e, ok := c.entries.GetEntryQuietly(key)
-	return e.Value, ok
 }
 
 // NewMemory returns a memory that knows nothing, and so admits nobody until
@@ -159,19 +143,19 @@ func (m *Memory) isRevoked(id string) bool {
 
 // verified returns the cached credential for a cookie or token if it fits the
 // gate that asks, or else caches what verify makes of it.
-func (m *Memory) verified(cache *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*credential, error) {
+func (m *Memory) verified(in *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*credential, error) {
 	key, epoch := m.prints.of(raw), m.keyEpoch.Load()
-	if c, ok := cache.get(key); ok && c.keyEpoch == epoch && fits(c) {
-		cache.hit.Inc()
+	if c, ok := cache.Get(in.entries, key); ok && c.keyEpoch == epoch && fits(c) {
+		in.hit.Inc()
 		return c, nil
 	}
-	cache.miss.Inc()
+	in.miss.Inc()
 	c, err := verify()
 	if err != nil {
 		return nil, err
 	}
 	c.keyEpoch = epoch
-	cache.entries.Set(key, c)
+	in.entries.Set(key, c)
 	return c, nil
 }
 

@@ -16,23 +16,39 @@ func match(pattern, text string) bool { return glob(pattern, text, false) }
 func glob(pattern, text string, textIsPattern bool) bool {
 	p, t, star, mark := 0, 0, -1, 0
 	for t < len(text) {
-		_, size := utf8.DecodeRuneInString(text[t:])
 		switch {
 		case p < len(pattern) && pattern[p] == '*':
-			p, star, mark = p+1, p+1, t
+			if p, star, mark = p+1, p+1, t; p == len(pattern) {
+				return true
+			}
 		case p < len(pattern) && pattern[p] == '?' && (!textIsPattern || text[t] != '*'):
-			p, t = p+1, t+size
-		case strings.HasPrefix(pattern[p:], text[t:t+size]):
+			p, t = p+1, t+len(first(text[t:]))
+		case p < len(pattern) && pattern[p] == text[t] && text[t] < utf8.RuneSelf:
+			p, t = p+1, t+1
+		case strings.HasPrefix(pattern[p:], first(text[t:])):
+			size := len(first(text[t:]))
 			p, t = p+size, t+size
 		case star >= 0:
-			_, size = utf8.DecodeRuneInString(text[mark:])
-			mark += size
+			mark += len(first(text[mark:]))
+			if next := pattern[star]; next != '?' && next < utf8.RuneSelf {
+				skip := strings.IndexByte(text[mark:], next)
+				if skip < 0 {
+					return false
+				}
+				mark += skip
+			}
 			p, t = star, mark
 		default:
 			return false
 		}
 	}
 	return strings.Trim(pattern[p:], "*") == ""
+}
+
+// first is the first character of a text.
+func first(text string) string {
+	_, size := utf8.DecodeRuneInString(text)
+	return text[:size]
 }
 
 // widest treats a negation as everything, which is the most that it could be.

@@ -149,7 +149,8 @@ func byRegexp(pattern, text string) bool {
 
 func TestWildcardsAgreeWithRegularExpressions(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		pattern, text := somePattern.Draw(t, "")+somePattern.Draw(t, ""), someText.Draw(t, "")+someText.Draw(t, "")
+		pattern := rapid.StringOfN(rapid.SampledFrom([]rune("abéè**?")), 1, 6, -1).Draw(t, "")
+		text := rapid.StringOfN(rapid.SampledFrom([]rune("abéè?*")), 0, 8, -1).Draw(t, "")
 		if match(pattern, text) != byRegexp(pattern, text) {
 			t.Fatalf("%q against %q", pattern, text)
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/metrics"
 	"github.com/huudis/huudis/internal/policy"
+	"github.com/huudis/huudis/session/internal/cache"
 )
 
 const (
@@ -103,12 +104,7 @@ type stamped struct {
 
 // shelf holds one kind of fact.
 type shelf struct {
-	// entries is an interface so that importers do not compile otter again.
-	entries interface {
-		GetIfPresent(key) (stamped, bool)
-		Set(key, stamped) (stamped, bool)
-		StopAllGoroutines() bool
-	}
+	entries   cache.Of[key, stamped]
 	stamps    *stamps
 	hit, miss prometheus.Counter
 }
@@ -116,7 +112,7 @@ type shelf struct {
 // get returns an entry, and loads it if its subject has changed since.
 func get[V any](s *shelf, k key, subject string, load func() (V, error)) (V, error) {
 	stamp := s.stamps.of(subject).Load()
-	e, _ := s.entries.GetIfPresent(k)
+	e, _ := cache.Get(s.entries, k)
 	if value, ok := e.value.(V); ok && e.stamp == stamp {
 		s.hit.Inc()
 		return value, nil
