@@ -257,7 +257,7 @@ func (m *Manager) caller(peer contract.Peer) contract.Caller {
 // Memberships lists the workspaces that a caller can act in. Do not change the
 // list: it is shared.
 func (m *Manager) Memberships(ctx context.Context, s Session) ([]contract.Membership, error) {
-	list, err := m.Facts.Memberships(s.Subject, func() ([]contract.Membership, error) { return m.Issuer.Memberships(ctx, s.Subject) })
+	list, err := m.Facts.Memberships(ctx, m.Issuer, s.Subject)
 	if s.WorkspaceID != "" {
 		list = slices.DeleteFunc(slices.Clone(list), func(other contract.Membership) bool { return other.WorkspaceID != s.WorkspaceID })
 	}

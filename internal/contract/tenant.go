@@ -1,6 +1,10 @@
 package contract
 
-import "time"
+import (
+	"cmp"
+	"slices"
+	"time"
+)
 
 // Tenancy says what a product's tenants are.
 type Tenancy string
@@ -23,6 +27,27 @@ type Membership struct {
 	Root bool `json:"-"`
 	// Active marks the one that the user last switched to at the provider.
 	Active bool `json:"-"`
+}
+
+// Pick finds a workspace by its id, or an account's first by the account's.
+func Pick(list []Membership, id string) (Membership, bool) {
+	if i := slices.IndexFunc(list, func(m Membership) bool { return m.WorkspaceID == id || m.AccountID == id }); i >= 0 {
+		return list[i], true
+	}
+	return Membership{}, false
+}
+
+// Usual is the workspace of a user who names none: their active one, or else their
+// own, or else the oldest.
+func Usual(list []Membership, ownAccount string) (Membership, bool) {
+	if len(list) == 0 {
+		return Membership{}, false
+	}
+	if i := slices.IndexFunc(list, func(m Membership) bool { return m.Active }); i >= 0 {
+		return list[i], true
+	}
+	own, _ := Pick(list, ownAccount)
+	return cmp.Or(own, list[0]), true
 }
 
 // Place is a workspace, whoever asks. An account's is its first.

@@ -154,10 +154,15 @@ func Everywhere(r *http.Request) (bool, error) {
 	return false, errors.New("everywhere is true or false")
 }
 
+// Host takes the port off an address, if it has one.
+func Host(address string) string {
+	if host, _, err := net.SplitHostPort(address); err == nil {
+		return host
+	}
+	return address
+}
+
 // Peer describes the sender of a request. The address may have a port.
 func Peer(r *http.Request, address string) contract.Peer {
-	if host, _, err := net.SplitHostPort(address); err == nil {
-		address = host
-	}
-	return contract.Peer{IP: address, UserAgent: fmt.Sprintf("%.256s", strings.ToValidUTF8(r.UserAgent(), "?"))}
+	return contract.Peer{IP: Host(address), UserAgent: fmt.Sprintf("%.256s", strings.ToValidUTF8(r.UserAgent(), "?"))}
 }

@@ -7,6 +7,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/huudis/huudis/internal/params"
 )
 
 // forwarding says how a request came to be judged.
@@ -21,18 +23,11 @@ const (
 	statusOnly
 )
 
-func hostOf(address string) string {
-	if withPort, err := netip.ParseAddrPort(address); err == nil {
-		return withPort.Addr().String()
-	}
-	return address
-}
-
 func (g *Gate) fromProxy(x *exchange) bool {
 	if len(g.proxies) == 0 {
 		return x.in.TrustedProxy
 	}
-	addr, err := netip.ParseAddr(hostOf(x.r.RemoteAddr))
+	addr, err := netip.ParseAddr(params.Host(x.r.RemoteAddr))
 	return err == nil && slices.ContainsFunc(g.proxies, func(p netip.Prefix) bool { return p.Contains(addr.Unmap().WithZone("")) })
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/params"
 	"github.com/huudis/huudis/internal/policy"
 	"github.com/huudis/huudis/session"
 )
@@ -116,8 +117,11 @@ func (g *Gate) isMember(ctx context.Context, c *caller) (bool, error) {
 	case c.tenant.WorkspaceID != "":
 		return g.sessions.Issuer.IsRoot(c.tenant.WorkspaceID), nil
 	}
-	return g.sessions.InRoot(ctx, session.Session{Claims: &contract.Claims{Subject: c.key.Maker}})
+	list, err := g.membershipsOf(ctx, c.key.Maker)
+	return slices.ContainsFunc(list, isRoot), err
 }
+
+func isRoot(m contract.Membership) bool { return m.Root }
 
 // hasEnabled asks the tenant's account or, in a user's own tenant, that user's.
 func (g *Gate) hasEnabled(ctx context.Context, c *caller) (bool, error) {
@@ -161,7 +165,7 @@ func (g *Gate) authorize(ctx context.Context, c *caller, r *rule, q question) (w
 	}}
 	allowed := func(mfa bool) bool {
 		if slices.ContainsFunc(policies, policy.Policy.Conditional) {
-			request.Context = policy.NewContext(g.now(), hostOf(q.address), mfa)
+			request.Context = policy.NewContext(g.now(), params.Host(q.address), mfa)
 		}
 		decision := policy.Decide(policies, request)
 		return decision == policy.Allow || decision == policy.ImplicitDeny && r.kind == kindTenant && in.Role == "owner"
@@ -188,7 +192,7 @@ func (g *Gate) rootMembership(ctx context.Context, c *caller) (in contract.Membe
 		return in, nil
 	}
 	list, err := g.sessions.Memberships(ctx, c.Session)
-	if i := slices.IndexFunc(list, func(m contract.Membership) bool { return m.Root }); i >= 0 {
+	if i := slices.IndexFunc(list, isRoot); i >= 0 {
 		in = list[i]
 	}
 	return in, err

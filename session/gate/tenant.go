@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -13,7 +12,6 @@ import (
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/page"
 	"github.com/huudis/huudis/internal/params"
-	"github.com/huudis/huudis/session"
 )
 
 // choiceTTL is how long a browser remembers its workspace.
@@ -68,39 +66,21 @@ func (g *Gate) tenantOf(ctx context.Context, c *caller, w wish) (tenant, *refusa
 	if err != nil {
 		return tenant{}, nil, err
 	}
-	m, found := pick(list, wanted)
+	m, found := contract.Pick(list, wanted)
 	switch {
 	case found && g.tenancy == contract.ByAccount:
-		m, _ = pick(list, m.AccountID)
+		m, _ = contract.Pick(list, m.AccountID)
 	case found:
 	case w.named != "":
 		return tenant{}, refuseTenant, nil
 	case g.tenancy == contract.ByAccount:
 		return tenant{id: c.Subject}, nil, nil
-	case len(list) == 0:
-		return tenant{}, refuseNoWorkspace, nil
 	default:
-		m = usual(list, c.AccountID)
+		if m, found = contract.Usual(list, c.AccountID); !found {
+			return tenant{}, refuseNoWorkspace, nil
+		}
 	}
 	return g.tenantIn(m), nil, nil
-}
-
-// pick finds a workspace by its id, or an account's first by the account's.
-func pick(list []contract.Membership, id string) (contract.Membership, bool) {
-	if i := slices.IndexFunc(list, func(m contract.Membership) bool { return m.WorkspaceID == id || m.AccountID == id }); i >= 0 {
-		return list[i], true
-	}
-	return contract.Membership{}, false
-}
-
-// usual is the workspace of a user who has picked none here: their active one at the
-// provider, or their own.
-func usual(list []contract.Membership, ownAccount string) contract.Membership {
-	if i := slices.IndexFunc(list, func(m contract.Membership) bool { return m.Active }); i >= 0 {
-		return list[i]
-	}
-	own, _ := pick(list, ownAccount)
-	return cmp.Or(own, list[0])
 }
 
 func (g *Gate) tenantIn(m contract.Membership) tenant {
@@ -133,13 +113,18 @@ func (g *Gate) tenantAt(ctx context.Context, id, named, principal string) (tenan
 	return g.tenantIn(contract.Membership{WorkspaceID: place.WorkspaceID, AccountID: place.AccountID, Role: role}), nil, err
 }
 
+// membershipsOf lists all of a user's, whatever a credential of theirs is pinned to.
+func (g *Gate) membershipsOf(ctx context.Context, userID string) ([]contract.Membership, error) {
+	return g.sessions.Facts.Memberships(ctx, g.sessions.Issuer, userID)
+}
+
 // roleOf is empty for anyone but a user who is a member.
 func (g *Gate) roleOf(ctx context.Context, principal, workspaceID string) (string, error) {
 	if !ident.Is(ident.User, principal) {
 		return "", nil
 	}
-	list, err := g.sessions.Memberships(ctx, session.Session{Claims: &contract.Claims{Subject: principal}})
-	m, _ := pick(list, workspaceID)
+	list, err := g.membershipsOf(ctx, principal)
+	m, _ := contract.Pick(list, workspaceID)
 	return m.Role, err
 }
 

@@ -6,7 +6,6 @@ package access
 import (
 	"context"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/huudis/huudis/idp/internal/store"
@@ -76,23 +75,14 @@ func choose(ctx context.Context, db *store.Store, c Caller, named string) (store
 	if err != nil {
 		return store.Workspace{}, err
 	}
-	wanted := []string{named}
+	m, found := contract.Pick(memberships, named)
 	if named == "" {
-		active, err := db.ActiveWorkspace(ctx, c.ID)
-		if err != nil {
-			return store.Workspace{}, err
-		}
-		wanted = []string{active, c.User.AccountID}
+		m, found = contract.Usual(memberships, c.User.AccountID)
 	}
-	for _, id := range wanted {
-		if i := slices.IndexFunc(memberships, func(m contract.Membership) bool { return m.WorkspaceID == id || m.AccountID == id }); i >= 0 {
-			return db.Workspace(ctx, memberships[i].WorkspaceID)
-		}
+	if !found {
+		return store.Workspace{}, store.ErrNotFound
 	}
-	if named == "" && len(memberships) > 0 {
-		return db.Workspace(ctx, memberships[0].WorkspaceID)
-	}
-	return store.Workspace{}, store.ErrNotFound
+	return db.Workspace(ctx, m.WorkspaceID)
 }
 
 // Refuse audits the denial of a route to a kind of token, and returns it. The

@@ -88,12 +88,6 @@ func (tx *Tx) announceToMembers(ctx context.Context, accountID string) error {
 	return err
 }
 
-// ActiveWorkspace is the one that a user last switched to, or empty. The user
-// may have left it since.
-func (r *Reader) ActiveWorkspace(ctx context.Context, userID string) (string, error) {
-	return one(ctx, r, scalar[string], `SELECT active_workspace_id FROM users WHERE id = $1`, userID)
-}
-
 // SetActiveWorkspace switches a user.
 func (tx *Tx) SetActiveWorkspace(ctx context.Context, userID, workspaceID string) error {
 	tx.announce(contract.MembershipsChanged, userID, tx.now())

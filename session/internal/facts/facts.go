@@ -1,6 +1,7 @@
 // Package facts keeps what gates judge by: memberships, workspaces, policies and
 // API keys. Each is read once, and again only after the change log has named it.
-// What it returns is shared, and must not be changed. It imports contract and policy.
+// What it returns is shared, and must not be changed. It imports contract,
+// policy and cache.
 package facts
 
 import (
@@ -31,9 +32,14 @@ type Directory interface {
 	SignOutOf(ctx context.Context, userID string, clientIDs []string, peer contract.Peer) error
 }
 
-// Memberships lists a user's.
-func (c *Cache) Memberships(userID string, load func() ([]contract.Membership, error)) ([]contract.Membership, error) {
-	return get(&c.memberships, key{userID}, userID, load)
+// Roster is any provider, the built-in one or another.
+type Roster interface {
+	Memberships(ctx context.Context, userID string) ([]contract.Membership, error)
+}
+
+// Memberships is Roster.Memberships.
+func (c *Cache) Memberships(ctx context.Context, r Roster, userID string) ([]contract.Membership, error) {
+	return get(&c.memberships, key{userID}, userID, func() ([]contract.Membership, error) { return r.Memberships(ctx, userID) })
 }
 
 // Place is Directory.Place.
