@@ -47,11 +47,9 @@ func pack(c *contract.Claims) packed {
 
 func (p *packed) present() bool { return p.text != "" }
 
-func (p *packed) sessionID() string { return p.text[:p.ends[0]] }
-
-func (p *packed) unpack() *contract.Claims {
+func (p *packed) unpack(c *contract.Claims) {
 	common := p.common.Value()
-	c := &contract.Claims{Audience: common.audience, ClientID: common.clientID, Scope: common.scope, MFAVerified: common.mfa, ExpiresAt: p.expiresAt}
+	*c = contract.Claims{Audience: common.audience, ClientID: common.clientID, Scope: common.scope, MFAVerified: common.mfa, ExpiresAt: p.expiresAt}
 	var start uint16
 	for i, claim := range personal(c) {
 		*claim, start = p.text[start:p.ends[i]], p.ends[i]
@@ -62,5 +60,4 @@ func (p *packed) unpack() *contract.Claims {
 	if p.groups != nil {
 		c.Groups = *p.groups
 	}
-	return c
 }

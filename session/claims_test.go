@@ -16,13 +16,16 @@ func TestPackedClaimsComeBackAsTheyWere(t *testing.T) {
 			MFAVerified: true, Groups: []contract.Group{{ID: "g", Name: "G"}}, Profile: contract.Profile{Email: "zoe@example.com", EmailVerified: new(true), Name: "Zoë"},
 		},
 	} {
-		p := pack(claims)
-		if diff := cmp.Diff(claims, p.unpack()); diff != "" || p.sessionID() != claims.SessionID || !p.present() {
-			t.Errorf("%s came back as %s:\n%s", claims.SessionID, p.sessionID(), diff)
+		if diff := cmp.Diff(claims, unpacked(claims)); diff != "" {
+			t.Errorf("%s came back changed:\n%s", claims.SessionID, diff)
 		}
 	}
-	p := pack(&contract.Claims{SessionID: "sess_3", Profile: contract.Profile{Email: "said@example.com", EmailVerified: new(false)}})
-	if got := p.unpack().VerifiedEmail(); got != "" {
+	said := &contract.Claims{SessionID: "sess_3", Profile: contract.Profile{Email: "said@example.com", EmailVerified: new(false)}}
+	if got := unpacked(said).VerifiedEmail(); got != "" {
 		t.Errorf("an address that was not verified came back as %q", got)
 	}
+}
+
+func unpacked(c *contract.Claims) *contract.Claims {
+	return &new(recent).keep("", 0, &credential{packed: pack(c)}).claims
 }

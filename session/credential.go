@@ -9,9 +9,9 @@ import (
 // credential is a cookie or token that has been verified. Times are epoch
 // milliseconds.
 type credential struct {
-	// claims is absent for a cookie of ours whose token no longer verifies, as
+	// packed is absent for a cookie of ours whose token no longer verifies, as
 	// after its key was withdrawn. Its refresh token may still be good.
-	claims    packed
+	packed    packed
 	expiresAt int64
 	keyEpoch  uint64
 	realm     string
@@ -31,7 +31,7 @@ type credential struct {
 
 // Session is a caller who has been recognised.
 type Session struct {
-	// Claims has those that a gate reads.
+	// Claims has those that a gate reads. Do not change them: they are shared.
 	*contract.Claims
 	// AccessToken is the bearer token or, with ForwardToken, the cookie's.
 	AccessToken string
@@ -43,11 +43,3 @@ type Session struct {
 
 // HasNewCookie reports whether the response should ask NewCookie.
 func (s Session) HasNewCookie() bool { return s.newCookie != "" }
-
-func (c *credential) sameSession(other *credential) bool {
-	return c.claims.present() && other.claims.present() && c.claims.sessionID() == other.claims.sessionID()
-}
-
-func (c *credential) session(newCookie string) Session {
-	return Session{Claims: c.claims.unpack(), AccessToken: c.accessToken, newCookie: newCookie, renewAt: c.renewAt}
-}

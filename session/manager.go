@@ -114,7 +114,7 @@ func (m *Manager) Bearer(token string) (Session, error) {
 		if err != nil || now >= claims.Expiry().UnixMilli() {
 			return nil, cmp.Or(err, contract.ErrRefused)
 		}
-		c := &credential{claims: pack(claims), expiresAt: claims.Expiry().UnixMilli(), realm: m.realm, renewAt: math.MaxInt64}
+		c := &credential{packed: pack(claims), expiresAt: claims.Expiry().UnixMilli(), realm: m.realm, renewAt: math.MaxInt64}
 		if m.Outside != nil && remote.Opaque(token) {
 			c.renewAt = now + remote.IntrospectEvery.Milliseconds()
 		}
@@ -123,11 +123,10 @@ func (m *Manager) Bearer(token string) (Session, error) {
 	if err != nil {
 		return Session{}, err
 	}
-	claims := c.claims.unpack()
-	if now >= c.expiresAt || m.Memory.isRevoked(claims.SessionID) || !m.accepts(claims) {
+	if now >= c.expiresAt || m.Memory.isRevoked(c.claims.SessionID) || !m.accepts(&c.claims) {
 		return Session{}, contract.ErrRefused
 	}
-	return Session{Claims: claims, AccessToken: token}, nil
+	return Session{Claims: &c.claims, AccessToken: token}, nil
 }
 
 // Key finds one of the product's API keys, which may be revoked.
@@ -162,17 +161,17 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 	if err != nil {
 		return Session{}, err
 	}
-	candidates := make([]*credential, 0, 2)
+	candidates := make([]*shown, 0, 2)
 	for _, value := range values {
 		switch c, err := m.open(ctx, value); {
 		case errors.Is(err, contract.ErrRefused):
 		case err != nil:
 			return Session{}, err
-		case !c.claims.present() || !m.Memory.isRevoked(c.claims.sessionID()):
+		case !c.hasClaims() || !m.Memory.isRevoked(c.claims.SessionID):
 			candidates = append(candidates, c)
 		}
 	}
-	slices.SortFunc(candidates, func(a, b *credential) int {
+	slices.SortFunc(candidates, func(a, b *shown) int {
 		if a.sameSession(b) {
 			return cmp.Compare(b.generation, a.generation)
 		}
@@ -183,7 +182,7 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 			continue
 		}
 		m.report(ctx, c, now)
-		if c.claims.present() && now < c.renewAt {
+		if c.hasClaims() && now < c.renewAt {
 			return c.session(c.repacked), nil
 		}
 		if s, err := m.renew(ctx, c, peer()); !errors.Is(err, contract.ErrRefused) {
@@ -197,7 +196,7 @@ func (m *Manager) Cookies(ctx context.Context, values []string, peer func() cont
 // ending that session, and not for admitting anyone.
 func (m *Manager) Unrenewed(ctx context.Context, values []string) (Session, bool) {
 	for _, value := range values {
-		if c, err := m.open(ctx, value); err == nil && c.claims.present() && !m.Memory.isRevoked(c.claims.sessionID()) {
+		if c, err := m.open(ctx, value); err == nil && c.hasClaims() && !m.Memory.isRevoked(c.claims.SessionID) {
 			return c.session(""), true
 		}
 	}
@@ -205,7 +204,7 @@ func (m *Manager) Unrenewed(ctx context.Context, values []string) (Session, bool
 }
 
 // open verifies a cookie, expired or not.
-func (m *Manager) open(ctx context.Context, value string) (*credential, error) {
+func (m *Manager) open(ctx context.Context, value string) (*shown, error) {
 	fits := func(c *credential) bool { // the cache is every gate's
 		return c.product == m.Product && c.realm == m.realm && (c.accessToken != "" || !m.ForwardToken)
 	}
@@ -223,9 +222,9 @@ func (m *Manager) open(ctx context.Context, value string) (*credential, error) {
 			if claims, accessToken, err = m.Outside.Open(ctx, t); err != nil {
 				return nil, err
 			}
-			c.claims = pack(claims)
+			c.packed = pack(claims)
 		} else if claims, err := m.Issuer.Verify(accessToken); err == nil && claims.Audience == m.Product {
-			c.claims = pack(claims)
+			c.packed = pack(claims)
 		}
 		if m.ForwardToken {
 			c.accessToken = accessToken
@@ -244,7 +243,7 @@ func (m *Manager) Redeem(ctx context.Context, r contract.Redemption, peer contra
 		return Session{}, "", err
 	}
 	c, err := m.open(ctx, cookie)
-	if err != nil || !c.claims.present() {
+	if err != nil || !c.hasClaims() {
 		return Session{}, "", errUnreadable
 	}
 	return c.session(""), cookie, nil

@@ -1,6 +1,8 @@
 package session
 
 import (
+	"crypto/sha256"
+	"hash/maphash"
 	"maps"
 	"sync"
 	"sync/atomic"
@@ -35,7 +37,6 @@ type Memory struct {
 
 	// Cookies and tokens are apart so that neither can pass for the other.
 	cookies, tokens credentialCache
-	prints          *fingerprinter
 	// keyEpoch rises when the signing keys change, which voids what was
 	// verified before.
 	keyEpoch atomic.Uint64
@@ -57,10 +58,27 @@ type Memory struct {
 	prunedAt time.Time
 }
 
-// credentialCache is keyed by fingerprint, and so holds no cookie and no token.
+// credentialCache is keyed by digest, since a cookie is several times the size
+// of what is kept of it.
 type credentialCache struct {
-	entries   cache.Of[fingerprint, *credential]
+	entries   cache.Of[digest, *credential]
+	recent    *recent
 	hit, miss prometheus.Counter
+}
+
+type digest [sha256.Size]byte
+
+// digestOf goes piece by piece, since a copy of the whole text would be on the heap.
+func digestOf(text string) (d digest) {
+	var piece [512]byte
+	h := sha256.New()
+	for text != "" {
+		n := copy(piece[:], text)
+		h.Write(piece[:n])
+		text = text[n:]
+	}
+	h.Sum(d[:0])
+	return d
 }
 
 // NewMemory returns a memory that knows nothing, and so admits nobody until
@@ -68,20 +86,20 @@ type credentialCache struct {
 func NewMemory(now func() time.Time, m *metrics.Set) *Memory {
 	credentials := func(name string) credentialCache {
 		return credentialCache{
-			entries: otter.Must(&otter.Options[fingerprint, *credential]{
+			entries: otter.Must(&otter.Options[digest, *credential]{
 				MaximumSize: cacheSize,
-				ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[fingerprint, *credential]) time.Duration {
+				ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[digest, *credential]) time.Duration {
 					return max(time.UnixMilli(e.Value.expiresAt).Sub(now()), 0) + 10*time.Second
 				}),
 			}),
-			hit: m.CacheLookups.WithLabelValues(name, "hit"), miss: m.CacheLookups.WithLabelValues(name, "miss"),
+			recent: &recent{seed: maphash.MakeSeed()},
+			hit:    m.CacheLookups.WithLabelValues(name, "hit"), miss: m.CacheLookups.WithLabelValues(name, "miss"),
 		}
 	}
 	memory := &Memory{
 		now:     now,
 		cookies: credentials("cookie"),
 		tokens:  credentials("bearer"),
-		prints:  newFingerprinter(),
 		facts:   facts.NewCache(m),
 		reports: make(chan struct{}, maxReports),
 		revoked: make(map[string]int64),
@@ -143,11 +161,16 @@ func (m *Memory) isRevoked(id string) bool {
 
 // verified returns the cached credential for a cookie or token if it fits the
 // gate that asks, or else caches what verify makes of it.
-func (m *Memory) verified(in *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*credential, error) {
-	key, epoch := m.prints.of(raw), m.keyEpoch.Load()
+func (m *Memory) verified(in *credentialCache, raw string, fits func(*credential) bool, verify func() (*credential, error)) (*shown, error) {
+	hash, epoch := in.recent.hash(raw), m.keyEpoch.Load()
+	if s := in.recent.find(raw, hash); s != nil && s.keyEpoch == epoch && fits(s.credential) {
+		in.hit.Inc()
+		return s, nil
+	}
+	key := digestOf(raw)
 	if c, ok := cache.Get(in.entries, key); ok && c.keyEpoch == epoch && fits(c) {
 		in.hit.Inc()
-		return c, nil
+		return in.recent.keep(raw, hash, c), nil
 	}
 	in.miss.Inc()
 	c, err := verify()
@@ -156,7 +179,7 @@ func (m *Memory) verified(in *credentialCache, raw string, fits func(*credential
 	}
 	c.keyEpoch = epoch
 	in.entries.Set(key, c)
-	return c, nil
+	return in.recent.keep(raw, hash, c), nil
 }
 
 func (m *Memory) provider(issuer string) *remote.Provider {

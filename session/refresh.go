@@ -21,12 +21,12 @@ var errUnreadable = errors.New("the new cookie does not verify on this node; its
 
 // renew gets the successor of a cookie that is due. Requests that bring the
 // same cookie share one call, and none of them can cancel it.
-func (m *Manager) renew(ctx context.Context, old *credential, peer contract.Peer) (Session, error) {
+func (m *Manager) renew(ctx context.Context, old *shown, peer contract.Peer) (Session, error) {
 	detached := context.WithoutCancel(ctx)
 	flight := m.Memory.renewals.DoChan(old.refreshToken, func() (any, error) {
 		return m.successor(detached, old, peer)
 	})
-	stillGood := func() bool { return old.claims.present() && m.Memory.now().UnixMilli() < old.expiresAt }
+	stillGood := func() bool { return old.hasClaims() && m.Memory.now().UnixMilli() < old.expiresAt }
 	impatient := time.After(patience)
 	for {
 		select {
@@ -46,7 +46,7 @@ func (m *Manager) renew(ctx context.Context, old *credential, peer contract.Peer
 	}
 }
 
-func (m *Manager) successor(ctx context.Context, old *credential, peer contract.Peer) (Session, error) {
+func (m *Manager) successor(ctx context.Context, old *shown, peer contract.Peer) (Session, error) {
 	// A stored successor may have been signed by a key since withdrawn. Then
 	// it is rotated in its turn.
 	for range 2 {
@@ -57,7 +57,7 @@ func (m *Manager) successor(ctx context.Context, old *credential, peer contract.
 		if old, err = m.open(ctx, cookie); err != nil {
 			break
 		}
-		if old.claims.present() {
+		if old.hasClaims() {
 			return old.session(cookie), nil
 		}
 	}
@@ -67,9 +67,9 @@ func (m *Manager) successor(ctx context.Context, old *credential, peer contract.
 // report tells the issuer, once, that the browser holds this cookie, which
 // starts the grace of its ancestors. The request does not wait: if the report
 // fails or is put off, the ancestors only live a little longer.
-func (m *Manager) report(ctx context.Context, c *credential, now int64) {
+func (m *Manager) report(ctx context.Context, c *shown, now int64) {
 	due := c.reportAt.Load()
-	if c.generation == 0 || !c.claims.present() || now < due || !c.reportAt.CompareAndSwap(due, now+reportRetry.Milliseconds()) {
+	if c.generation == 0 || !c.hasClaims() || now < due || !c.reportAt.CompareAndSwap(due, now+reportRetry.Milliseconds()) {
 		return
 	}
 	select {
@@ -80,7 +80,7 @@ func (m *Manager) report(ctx context.Context, c *credential, now int64) {
 	detached := context.WithoutCancel(ctx)
 	go func() {
 		defer func() { <-m.Memory.reports }()
-		if m.Issuer.Seen(detached, c.claims.sessionID(), c.generation) == nil {
+		if m.Issuer.Seen(detached, c.claims.SessionID, c.generation) == nil {
 			c.reportAt.Store(math.MaxInt64)
 		}
 	}()

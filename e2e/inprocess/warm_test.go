@@ -5,7 +5,6 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/sha256"
-	"maps"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -41,11 +40,13 @@ func BenchmarkWarmGate(b *testing.B) {
 			site, recorder := w.sites["wiki.example.com"], httptest.NewRecorder()
 			r := httptest.NewRequest(http.MethodGet, wiki+"/page", nil)
 			r.RequestURI = "/page"
-			usual, credential := http.Header{"Accept": {"*/*"}, "User-Agent": {"bench"}, "Accept-Encoding": {"gzip"}}, make([]string, 1)
+			names, values := []string{"Accept", "User-Agent", "Accept-Encoding", header[0]}, []string{"*/*", "bench", "gzip", ""}
 			serve := func() {
-				clear(r.Header)
-				maps.Copy(r.Header, usual)
-				credential[0], r.Header[header[0]] = header[1], credential
+				clear(r.Header) // the gate changes the request in place
+				values[3] = header[1]
+				for i, name := range names {
+					r.Header[name] = values[i : i+1]
+				}
 				site.ServeHTTP(recorder, r)
 				sent++
 			}

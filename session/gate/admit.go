@@ -15,11 +15,10 @@ import (
 
 // exchange is one request on its way through the gate.
 type exchange struct {
-	gate      *Gate
-	w         http.ResponseWriter
-	r         *http.Request
-	in        Inbound
-	forwarded forwarding
+	gate *Gate
+	w    http.ResponseWriter
+	r    *http.Request
+	in   Inbound
 
 	jar jar
 	// firstSession saves jar.sessions an allocation.
@@ -28,11 +27,13 @@ type exchange struct {
 	wish         wish
 	// forgedOddly is whether the client sent an identity header under a name that we do not use.
 	forgedOddly bool
+	forwarded   forwarding
 
 	target   *target
 	caller   caller
 	identity Identity
-	response response
+	// response is nil unless the gate has something to add to it.
+	response *response
 	watch    stream.Watch
 	spool    *spool
 }
@@ -45,8 +46,7 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 		in.Method, in.Target = r.Method, r.RequestURI
 	}
 	x := &exchange{gate: g, w: w, r: r, in: in}
-	x.response = response{ResponseWriter: w, exchange: x}
-	x.watch.JudgedAt = g.sessions.Facts.Changes()
+	x.watch.JudgedAt, x.watch.Stream = g.sessions.Facts.Changes(), isStream(r)
 	x.wish.named = strings.Join(r.Header[workspaceHeader], ",")
 	x.forgedOddly = removeIdentity(r)
 	x.jar = g.cookies.take(r.Header, x.firstSession[:0])
@@ -81,7 +81,9 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 
 // end runs when the request has been served.
 func (x *exchange) end() {
-	x.response.finish() // if next fails without writing, the server writes the header for it
+	if x.response != nil {
+		x.response.finish() // if next fails without writing, the server writes the header for it
+	}
 	if x.spool != nil {
 		x.spool.discard()
 	}
@@ -132,12 +134,12 @@ func (g *Gate) identify(x *exchange) *refusal {
 			return g.unavailable(x, err)
 		}
 	}
-	x.identity.addTo(h)
 	if g.sessions.ForwardToken && c.AccessToken != "" {
 		h["Authorization"] = []string{"Bearer " + c.AccessToken}
 	} else if c.method != byCookie {
 		delete(h, "Authorization")
 	}
+	x.identity.addTo(h) // last, so that the map has no need to grow for a header that goes
 	return nil
 }
 
@@ -178,7 +180,7 @@ func (g *Gate) recognise(x *exchange) *refusal {
 	case err != nil:
 		return g.unavailable(x, err)
 	case x.caller.HasNewCookie():
-		x.w = &x.response
+		x.amend()
 	}
 	return nil
 }
@@ -196,7 +198,7 @@ func (g *Gate) watched(x *exchange, next Next) error {
 	ctx, cancel := context.WithCancelCause(x.r.Context())
 	defer cancel(nil)
 	c, w := &x.caller, &x.watch
-	w.SessionID, w.ClientID, w.MaxStale, w.Stream, w.Cancel = c.SessionID, c.Audience, g.sessions.MaxStale.Milliseconds(), isStream(x.r), cancel
+	w.SessionID, w.ClientID, w.MaxStale, w.Cancel = c.SessionID, c.Audience, g.sessions.MaxStale.Milliseconds(), cancel
 	if c.key == nil {
 		w.Deadline = c.Expiry().Add(contract.StreamOverrun).UnixMilli()
 	}

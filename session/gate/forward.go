@@ -12,7 +12,7 @@ import (
 )
 
 // forwarding says how a request came to be judged.
-type forwarding int
+type forwarding uint8
 
 const (
 	direct forwarding = iota

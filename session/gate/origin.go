@@ -34,7 +34,7 @@ func (g *Gate) answerCORS(x *exchange, public bool) bool {
 		h.Add("Vary", "Origin")
 	}
 	if g.allowed[origin] {
-		x.response.allowedOrigin, x.w = origin, &x.response
+		x.amend().allowedOrigin = origin
 	}
 	switch method, asks := preflight(x.r); {
 	case asks && g.allowed[origin]:

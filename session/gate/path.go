@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -108,11 +107,16 @@ func fold(path string) string {
 }
 
 // spellings lists, for policy.Doubt, what a target's paths may be taken for.
-func (t *target) spellings(prefix string) (list []string) {
-	for _, r := range slices.Compact(slices.Clone(t.paths[:])) {
-		bare := prefix + strings.TrimSuffix(r.folded, "/")
-		if list = append(list, bare, bare+"/"); r.open {
-			list = append(list, bare+"/*")
+func (t *target) spellings(prefix string) []string {
+	paths := t.paths[:]
+	if paths[0] == paths[1] {
+		paths = paths[:1]
+	}
+	list := make([]string, 0, 3*len(paths))
+	for _, r := range paths {
+		open := prefix + strings.TrimSuffix(r.folded, "/") + "/*"
+		if list = append(list, open[:len(open)-2], open[:len(open)-1]); r.open {
+			list = append(list, open)
 		}
 	}
 	return list

@@ -17,6 +17,15 @@ type response struct {
 	finished     bool
 }
 
+// amend puts the exchange's response in the way of the answer, once.
+func (x *exchange) amend() *response {
+	if x.response == nil {
+		x.response = &response{ResponseWriter: x.w, exchange: x}
+		x.w = x.response
+	}
+	return x.response
+}
+
 func (w *response) finish() {
 	if w.finished {
 		return

@@ -163,7 +163,7 @@ func (g *Gate) checkChoice(x *exchange) *refusal {
 	if w.remembered == "" || w.named != "" || w.remembered == x.caller.tenant.id {
 		return nil
 	}
-	x.response.forgetChoice, x.w = true, &x.response
+	x.amend().forgetChoice = true
 	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
 		return nil
 	}
