@@ -43,6 +43,7 @@ func BenchmarkGate(b *testing.B) {
 	ratio(gateBearer, plain)
 	ratio(gateCookie, peerCookie, atLeast(2.2))
 	ratio(gateBearer, peerBearer, atLeast(2.2))
+	s.profile("one session", gateBearer, bareBearer)
 }
 
 // staffing makes those who have a login members of the root account, in a group
@@ -97,4 +98,5 @@ func BenchmarkCrowd(b *testing.B) {
 		"requests/s", gateCookie, bareCookie, gateBearer, bareBearer)
 	ratio(gateCookie, bareCookie, atLeast(0.9))
 	ratio(gateBearer, bareBearer, atLeast(0.9))
+	s.profile("crowd", gateBearer)
 }

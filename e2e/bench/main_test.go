@@ -14,6 +14,7 @@ var (
 	rounds      = flag.Int("rounds", 15, "rounds of each comparison")
 	roundLength = flag.Duration("round", time.Second, "length of a round, in whole seconds")
 	soakLength  = flag.Duration("soak", 10*time.Minute, "length of the soak")
+	profiles    = flag.String("profile", "", "an absolute path of a folder, for CPU profiles of the server")
 	shrink      = flag.Int("shrink", 1, "divides the numbers of users and sessions, for a trial run")
 )
 

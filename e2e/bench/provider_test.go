@@ -57,4 +57,5 @@ func BenchmarkPassword(b *testing.B) {
 	}}
 	compare(fmt.Sprintf("Passwords on %d cores", cores), "a second", signIns, raw)
 	ratio(signIns, raw, atLeast(0.85))
+	s.profile("password", signIns)
 }
