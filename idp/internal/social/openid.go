@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
+	exactjson "github.com/go-jose/go-jose/v4/json"
+	"github.com/golang-jwt/jwt/v5"
 	"golang.org/x/oauth2"
 
 	"github.com/huudis/huudis/internal/weburl"
@@ -125,18 +127,32 @@ func (t *truth) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
+// idClaims is what we read of an ID token and of userinfo.
 type idClaims struct {
-	Subject       string  `json:"sub"`
-	NotBefore     float64 `json:"nbf"`
-	AuthTime      float64 `json:"auth_time"`
-	Party         string  `json:"azp"`
-	Email         string  `json:"email"`
-	EmailVerified truth   `json:"email_verified"`
-	Name          string  `json:"name"`
-	HostedDomain  string  `json:"hd"`
+	Issuer        string           `json:"iss"`
+	Audience      jwt.ClaimStrings `json:"aud"`
+	Expiry        jwt.NumericDate  `json:"exp"`
+	IssuedAt      jwt.NumericDate  `json:"iat"`
+	Nonce         string           `json:"nonce"`
+	Subject       string           `json:"sub"`
+	NotBefore     float64          `json:"nbf"`
+	AuthTime      float64          `json:"auth_time"`
+	Party         string           `json:"azp"`
+	Email         string           `json:"email"`
+	EmailVerified truth            `json:"email_verified"`
+	Name          string           `json:"name"`
+	HostedDomain  string           `json:"hd"`
 }
 
-func (c idClaims) person() person {
+// UnmarshalJSON matches names exactly (RFC 7519 section 7.3). encoding/json, and so
+// go-oidc, would take a claim called Sub or EMAIL, which a provider may let its
+// users set, for the real one.
+func (c *idClaims) UnmarshalJSON(text []byte) error {
+	type fields idClaims
+	return exactjson.Unmarshal(text, (*fields)(c))
+}
+
+func (c *idClaims) person() person {
 	return person{subject: c.Subject, email: c.Email, name: c.Name, emailVerified: bool(c.EmailVerified)}
 }
 
@@ -159,7 +175,8 @@ func (o *openID) identify(ctx context.Context, callback string, answer url.Value
 		if err != nil {
 			return person{}, withoutSecrets("userinfo", err)
 		}
-		if info.Subject != claims.Subject || info.Claims(&claims) != nil {
+		subject := claims.Subject
+		if claims.Subject = ""; info.Claims(&claims) != nil || claims.Subject != subject {
 			return person{}, fmt.Errorf("%w: userinfo is of another subject than the ID token", errRefused)
 		}
 	}
@@ -189,7 +206,8 @@ func (o *openID) redeem(ctx context.Context, p *oidc.Provider, config *oauth2.Co
 		return nil, claims, withoutSecrets("exchanging the code", err)
 	}
 	raw, _ := token.Extra("id_token").(string)
-	id, err := p.Verifier(&oidc.Config{ClientID: o.ClientID, SkipIssuerCheck: true, SkipExpiryCheck: true}).Verify(ctx, raw)
+	// The library judges only the signature.
+	id, err := p.Verifier(&oidc.Config{SkipClientIDCheck: true, SkipIssuerCheck: true, SkipExpiryCheck: true}).Verify(ctx, raw)
 	if err == nil {
 		err = id.Claims(&claims)
 	}
@@ -198,15 +216,15 @@ func (o *openID) redeem(ctx context.Context, p *oidc.Provider, config *oauth2.Co
 	}
 	now, fault := time.Now(), ""
 	switch {
-	case !slices.Contains(o.issuers, id.Issuer):
+	case !slices.Contains(o.issuers, claims.Issuer):
 		fault = "is another issuer's"
-	case id.Nonce != a.Nonce:
+	case claims.Nonce != a.Nonce:
 		fault = "is another sign-in's"
-	case len(id.Audience) > 1 && claims.Party != o.ClientID:
+	case !slices.Contains(claims.Audience, o.ClientID) || len(claims.Audience) > 1 && claims.Party != o.ClientID:
 		fault = "was issued to another client"
-	case !now.Before(id.Expiry):
+	case !now.Before(claims.Expiry.Time):
 		fault = "has expired"
-	case id.IssuedAt.After(now.Add(leeway)) || claims.NotBefore > float64(now.Add(leeway).Unix()):
+	case claims.IssuedAt.After(now.Add(leeway)) || claims.NotBefore > float64(now.Add(leeway).Unix()):
 		fault = "is from the future; check this machine's clock"
 	default:
 		return token, claims, nil

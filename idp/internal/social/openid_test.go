@@ -1,0 +1,83 @@
+package social
+
+import (
+	"crypto/ed25519"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"testing"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+// identifyAt signs in at a provider whose ID token and userinfo have the members
+// given. The token has a good iss and exp before them.
+func identifyAt(t *testing.T, idToken, userinfo string) (person, error) {
+	t.Helper()
+	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: key}, nil)
+	testenv.Must(t, err)
+	keys, err := json.Marshal(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: key.Public()}}})
+	testenv.Must(t, err)
+
+	mux := http.NewServeMux()
+	server := httptest.NewServer(mux)
+	defer server.Close()
+	signed, err := signer.Sign(fmt.Appendf(nil, `{"iss": %q, "exp": %d, %s}`, server.URL, time.Now().Add(time.Hour).Unix(), idToken))
+	testenv.Must(t, err)
+	token, err := signed.CompactSerialize()
+	testenv.Must(t, err)
+	for path, answer := range map[string]string{
+		"/.well-known/openid-configuration": fmt.Sprintf(`{"issuer": "%s", "authorization_endpoint": "%[1]s/authorize", "token_endpoint": "%[1]s/token",
+			"jwks_uri": "%[1]s/keys", "userinfo_endpoint": "%[1]s/userinfo", "id_token_signing_alg_values_supported": ["EdDSA"]}`, server.URL),
+		"/token":    `{"access_token": "a", "token_type": "Bearer", "id_token": "` + token + `"}`,
+		"/keys":     string(keys),
+		"/userinfo": "{" + userinfo + "}",
+	} {
+		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "application/json")
+			_, _ = w.Write([]byte(answer))
+		})
+	}
+
+	p, err := New(Settings{Kind: OIDC, Issuer: server.URL, ClientID: "us"}, server.Client())
+	testenv.Must(t, err)
+	return p.protocol.identify(t.Context(), "https://id.example.com/callback", url.Values{"code": {"c"}}, attempt{Nonce: "n"})
+}
+
+func TestClaimCountsOnlyUnderItsExactName(t *testing.T) {
+	const (
+		ada        = `"aud": "us", "nonce": "n", "sub": "ada"`
+		email      = `, "email": "ada@example.com"`
+		lookalikes = `, "Sub": "boss", "EMAIL": "boss@example.com", "Email_Verified": true, "Name": "Boss"`
+	)
+	want := person{subject: "ada", email: "ada@example.com"}
+	for _, test := range []struct{ idToken, userinfo string }{
+		{ada + email + lookalikes, ""},
+		{ada + email + `, "ISS": "https://other.example", "Aud": "them", "EXP": 1, "Nonce": "m"`, ""},
+		{ada + email + `, "iat": "1700000000"`, ""}, // a time in quotes is still a time
+		{ada, `"sub": "ada"` + email + lookalikes},
+	} {
+		if got, err := identifyAt(t, test.idToken, test.userinfo); got != want || err != nil {
+			t.Errorf("%+v gives %+v, %v", test, got, err)
+		}
+	}
+
+	for _, test := range []struct{ idToken, userinfo string }{
+		{`"aud": "them", "AUD": "us", "nonce": "n", "sub": "ada"` + email, ""},
+		{`"aud": ["us", "them"], "AZP": "us", "nonce": "n", "sub": "ada"` + email, ""},
+		{`"aud": "us", "nonce": "m", "Nonce": "n", "sub": "ada"` + email, ""},
+		{ada, `"sub": "eve", "SUB": "ada"` + email},
+		{ada, `"SUB": "ada"` + email},
+	} {
+		if got, err := identifyAt(t, test.idToken, test.userinfo); !errors.Is(err, errRefused) {
+			t.Errorf("%+v gives %+v, %v", test, got, err)
+		}
+	}
+}
