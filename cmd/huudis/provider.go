@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -14,6 +13,7 @@ import (
 
 	"golang.org/x/oauth2"
 
+	"github.com/huudis/huudis/internal/outbound"
 	"github.com/huudis/huudis/internal/weburl"
 )
 
@@ -22,26 +22,7 @@ const (
 	maxAnswer      = 1 << 20
 )
 
-// web follows no redirect, which could carry a token elsewhere, and reaches a
-// loopback name on this machine whatever DNS or a proxy setting says.
-var web = &http.Client{
-	Timeout:       requestTimeout,
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	Transport: &http.Transport{
-		Proxy: func(r *http.Request) (*url.URL, error) {
-			if weburl.IsLoopback(r.URL.Hostname()) {
-				return nil, nil //nolint:nilnil // how a transport is told to use no proxy
-			}
-			return http.ProxyFromEnvironment(r)
-		},
-		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			if host, port, _ := net.SplitHostPort(address); weburl.IsLoopback(host) && net.ParseIP(host) == nil {
-				address = net.JoinHostPort("localhost", port)
-			}
-			return new(net.Dialer).DialContext(ctx, network, address)
-		},
-	},
-}
+var web = outbound.Client(outbound.Transport(), requestTimeout)
 
 // parseIssuer returns an issuer in its one spelling.
 func parseIssuer(raw string) (string, error) {
@@ -49,16 +30,10 @@ func parseIssuer(raw string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("the issuer %w", err)
 	}
-	if !protected(origin.String()) {
+	if !weburl.Encrypted(origin.String()) {
 		return "", fmt.Errorf("the issuer %s would get tokens unencrypted; use https, or a loopback host", origin)
 	}
 	return origin.String(), nil
-}
-
-// protected reports whether what is sent to a URL is safe from the network.
-func protected(raw string) bool {
-	u, err := url.Parse(raw)
-	return err == nil && (u.Scheme == "https" || u.Scheme == "http" && weburl.IsLoopback(u.Hostname()))
 }
 
 // provider is an issuer's endpoints, as one client uses them.
@@ -85,7 +60,7 @@ func discover(ctx context.Context, issuer, clientID string) (*provider, error) {
 		return nil, fmt.Errorf("the provider at %s calls itself %s; if you trust that, give it as --issuer", issuer, p.Issuer)
 	}
 	for _, endpoint := range []string{p.TokenURL, p.DeviceURL, p.UserinfoURL, p.RevokeURL} {
-		if !protected(endpoint) {
+		if !weburl.Encrypted(endpoint) {
 			return nil, fmt.Errorf("%s lacks an endpoint or names an unencrypted one (%q); tell its operator", issuer, endpoint)
 		}
 	}

@@ -1,6 +1,5 @@
 // Package egress makes the HTTP client for URLs that a workspace supplies, which
-// must not be a way into the operator's network. It imports nothing else of
-// this module.
+// must not be a way into the operator's network. It imports outbound.
 package egress
 
 import (
@@ -12,6 +11,8 @@ import (
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/huudis/huudis/internal/outbound"
 )
 
 const timeout = 10 * time.Second
@@ -71,10 +72,6 @@ func (g Guard) Client() *http.Client {
 		}
 		return nil
 	}}
-	return &http.Client{
-		Timeout: timeout,
-		// With no idle connections, a reload that narrows the guard holds at once.
-		Transport:     &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
+	// With no idle connections, a reload that narrows the guard holds at once.
+	return outbound.Client(&http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10}, timeout)
 }

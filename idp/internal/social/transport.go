@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/oauth2"
+
+	"github.com/huudis/huudis/internal/outbound"
 )
 
 const (
@@ -19,11 +21,7 @@ const (
 
 // bounded limits what a provider can cost us, and follows no redirect.
 func bounded(client *http.Client, standIn string) *http.Client {
-	return &http.Client{
-		Timeout:       callTimeout,
-		Transport:     transport{cmp.Or(client.Transport, http.DefaultTransport), standIn},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
+	return outbound.Client(transport{cmp.Or(client.Transport, http.DefaultTransport), standIn}, callTimeout)
 }
 
 type transport struct {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
+	"github.com/huudis/huudis/internal/outbound"
 	"github.com/huudis/huudis/internal/weburl"
 )
 
@@ -32,25 +32,11 @@ const (
 
 // Each call has a connection of its own. On a reused one, a failure would not
 // tell whether a refresh token had been sent.
-var httpClient = &http.Client{
-	Timeout:       callTimeout,
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	Transport: &http.Transport{
-		DisableKeepAlives: true,
-		Proxy: func(r *http.Request) (proxy *url.URL, err error) {
-			if !weburl.IsLoopback(r.URL.Hostname()) {
-				proxy, err = http.ProxyFromEnvironment(r)
-			}
-			return proxy, err
-		},
-		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			if host, port, _ := net.SplitHostPort(address); strings.HasSuffix(host, ".localhost") {
-				address = net.JoinHostPort("localhost", port) // RFC 6761 section 6.3, which few resolvers follow
-			}
-			return new(net.Dialer).DialContext(ctx, network, address)
-		},
-	},
-}
+var httpClient = func() *http.Client {
+	transport := outbound.Transport()
+	transport.DisableKeepAlives = true
+	return outbound.Client(transport, callTimeout)
+}()
 
 // metadata is what we use of a discovery document.
 type metadata struct {
