@@ -13,6 +13,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/option"
+	"github.com/huudis/huudis/internal/outbound"
 	"github.com/huudis/huudis/internal/weburl"
 )
 
@@ -39,6 +40,10 @@ var (
 	upstreamID   = regexp.MustCompile(`^[a-z][a-z0-9-]{0,31}$`)
 	graphVersion = regexp.MustCompile(`^v\d+\.\d+$`)
 )
+
+// unguarded has no egress guard: the operator's own provider may well be on the
+// operator's network.
+var unguarded = &http.Client{Transport: outbound.Transport()}
 
 // upstreamOptions lists, for each kind, the options that it needs and those
 // that it may have.
@@ -85,8 +90,7 @@ func (u Upstream) parse() (*social.Provider, error) {
 		}
 		settings.Domains = append(settings.Domains, domain)
 	}
-	// The operator's own provider may well be on the operator's network: no egress guard.
-	p, err := social.New(settings, http.DefaultClient)
+	p, err := social.New(settings, unguarded)
 	return p, option.Wrap("private_key", "", err)
 }
 

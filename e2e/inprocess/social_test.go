@@ -56,6 +56,14 @@ func TestProviderSignsUpAndThenInBySubject(t *testing.T) {
 	}
 }
 
+func TestProviderUnderLocalhostIsOnThisMachine(t *testing.T) {
+	w, outside := socialWorld(t, setup{})
+	google := upstreams(outside)[:1]
+	google[0].StandIn = strings.Replace(outside.URL, "127.0.0.1", "google.localhost", 1)
+	w.configure(setup{config: idp.Config{Upstreams: google}})
+	through(w.browser(), "Google").Want(t, 200, "upstream")
+}
+
 func TestButtonShowsOnlyForAConfiguredProviderAndAHintGoesStraightThere(t *testing.T) {
 	w, outside := socialWorld(t, setup{})
 	authorize(w.browser(), "reports", "idp_hint", "corp").Want(t, 200, "Stand-in for OpenID")

@@ -5,7 +5,6 @@ package egress
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -65,7 +64,7 @@ func (g Guard) Permits(addr netip.Addr) bool {
 // to the check and another to the connection. It follows no redirect and uses
 // no proxy.
 func (g Guard) Client() *http.Client {
-	dialer := &net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
+	dialer := outbound.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
 		target, err := netip.ParseAddrPort(address)
 		if err != nil || !g.Permits(target.Addr()) {
 			return fmt.Errorf("%s is %w", address, ErrRefused)

@@ -56,7 +56,7 @@ func TestClientChecksTheAddressThatItDialsAndFollowsNoRedirect(t *testing.T) {
 		http.Redirect(w, r, "/moved", http.StatusTemporaryRedirect)
 	}))
 	defer server.Close()
-	for _, host := range []string{"127.0.0.1", "localhost", "[::ffff:127.0.0.1]"} {
+	for _, host := range []string{"127.0.0.1", "localhost", "app.localhost", "[::ffff:127.0.0.1]"} {
 		response, err := guard("10.0.0.0/8").Client().Get(strings.Replace(server.URL, "127.0.0.1", host, 1))
 		if err == nil {
 			response.Body.Close()

@@ -18,6 +18,7 @@ import (
 	"github.com/riverqueue/river"
 	gomail "github.com/wneessen/go-mail"
 
+	"github.com/huudis/huudis/internal/outbound"
 	"github.com/huudis/huudis/internal/weburl"
 )
 
@@ -126,7 +127,7 @@ func (s *SMTP) submit(ctx context.Context, l letter) error {
 
 // dial returns a connection that closes when the context ends.
 func (s *SMTP) dial(ctx context.Context, network, address string) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, network, address)
+	conn, err := outbound.Dialer{}.DialContext(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}

@@ -32,6 +32,12 @@ func TestMessageArrivesWithItsTextAsText(t *testing.T) {
 	}
 }
 
+func TestNameUnderLocalhostIsThisMachine(t *testing.T) {
+	server := testenv.NewSMTP(t)
+	testenv.Must(t, send(t, strings.Replace(server.URL, "127.0.0.1", "mail.localhost", 1), Message{To: "ada@example.com"}))
+	server.Nth(t, "ada@example.com", 1)
+}
+
 func TestNothingIsSentWhenSTARTTLSIsWantedAndNotOffered(t *testing.T) {
 	server := testenv.NewSMTP(t)
 	err := send(t, server.URL+"?starttls=on", Message{To: "ada@example.com"})

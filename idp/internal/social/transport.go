@@ -1,7 +1,6 @@
 package social
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -21,7 +20,7 @@ const (
 
 // bounded limits what a provider can cost us, and follows no redirect.
 func bounded(client *http.Client, standIn string) *http.Client {
-	return outbound.Client(transport{cmp.Or(client.Transport, http.DefaultTransport), standIn}, callTimeout)
+	return outbound.Client(transport{client.Transport, standIn}, callTimeout)
 }
 
 type transport struct {
