@@ -7,16 +7,16 @@ import (
 // The limits of a document and of a request. The last three bound the time
 // that an evaluation can take.
 const (
-	MaxSize       = 64 << 10
-	MaxStatements = 100
-	MaxValues     = 2000
-	MaxPattern    = 512
+	maxSize       = 64 << 10
+	maxStatements = 100
+	maxValues     = 2000
+	maxPattern    = 512
 	MaxText       = 1024
 )
 
 // Parse reads a document. Its errors are of type *Error.
 func Parse(name string, document []byte) (Policy, error) {
-	if len(document) > MaxSize {
+	if len(document) > maxSize {
 		return Policy{}, &Error{1, "a policy has at most 64 KiB; split it"}
 	}
 	root, err := readTree(document)
@@ -36,8 +36,8 @@ func Parse(name string, document []byte) (Policy, error) {
 	if len(statements) == 0 {
 		return Policy{}, root.errorf(`a policy needs a statement, like {"Statement": [{"Effect": "Allow", "Action": "wiki:*", "Resource": "*"}]}`)
 	}
-	if len(statements) > MaxStatements {
-		return Policy{}, statements[MaxStatements].errorf("a policy has at most %d statements; split it", MaxStatements)
+	if len(statements) > maxStatements {
+		return Policy{}, statements[maxStatements].errorf("a policy has at most %d statements; split it", maxStatements)
 	}
 	var r statementReader
 	p := Policy{Name: name}
@@ -96,10 +96,10 @@ func (r *statementReader) values(n node, scalarsToo bool) ([]node, error) {
 		switch r.count++; {
 		case item.kind != kindString && (item.kind != kindScalar || !scalarsToo), item.text == "" && !scalarsToo:
 			return nil, item.errorf("%s is a string or a list of strings, none of them empty", n.name)
-		case len(item.text) > MaxPattern:
-			return nil, item.errorf("a value has at most %d bytes", MaxPattern)
-		case r.count > MaxValues:
-			return nil, item.errorf("a policy has at most %d values; use wildcards, or split it", MaxValues)
+		case len(item.text) > maxPattern:
+			return nil, item.errorf("a value has at most %d bytes", maxPattern)
+		case r.count > maxValues:
+			return nil, item.errorf("a policy has at most %d values; use wildcards, or split it", maxValues)
 		}
 	}
 	return items, nil

@@ -106,7 +106,7 @@ var mistakes = map[string]string{
 	`{"Effect": "Allow", "NotAction": [], "Resource": "*"}`:             "empty list",
 	`{"Effect": "Allow", "Action": null, "Resource": "*"}`:              "list of strings",
 	`{"Effect": "Allow", "Action": "*"}`:                                "Resource",
-	strings.Repeat(`{`+plain+`},`, MaxStatements-1) + `{` + plain + `}`: "at most 100",
+	strings.Repeat(`{`+plain+`},`, maxStatements-1) + `{` + plain + `}`: "at most 100",
 }
 
 func TestMistakeIsReportedByLine(t *testing.T) {
@@ -116,9 +116,9 @@ func TestMistakeIsReportedByLine(t *testing.T) {
 			t.Errorf("%.80s: got %v, want line 3 and %q", statement, err, want)
 		}
 	}
-	parse(t, slices.Repeat([]string{"{" + plain + "}"}, MaxStatements)...)
+	parse(t, slices.Repeat([]string{"{" + plain + "}"}, maxStatements)...)
 	document := `{"Statement": {` + plain + `}}`
-	for size, ok := range map[int]bool{MaxSize: true, MaxSize + 1: false} {
+	for size, ok := range map[int]bool{maxSize: true, maxSize + 1: false} {
 		if _, err := Parse("P", []byte(document+strings.Repeat(" ", size-len(document)))); (err == nil) != ok {
 			t.Errorf("%d bytes: %v", size, err)
 		}
@@ -156,7 +156,7 @@ func TestWildcardsAgreeWithRegularExpressions(t *testing.T) {
 		}
 	})
 	// A matcher that backtracks would never finish this.
-	if match(strings.Repeat("*a", MaxPattern/2-1)+"b", strings.Repeat("a", MaxText)) {
+	if match(strings.Repeat("*a", maxPattern/2-1)+"b", strings.Repeat("a", MaxText)) {
 		t.Error("matched with no b")
 	}
 }

@@ -28,8 +28,8 @@ type SocialItem struct {
 	Provider social.Kind `path:"provider" enum:"google,apple,facebook"`
 }
 
-// SocialBody has its settings too.
-type SocialBody struct {
+// socialBody has its settings too.
+type socialBody struct {
 	SocialItem
 	Body socialProviderInput
 }
@@ -66,7 +66,7 @@ func (a *API) clientRoutes() {
 	list(a, socials, "List the workspace's social providers", func(ctx context.Context, actor *access.Actor) ([]manage.Provider, error) {
 		return m.Providers(ctx, actor, false)
 	})
-	scoped(a, does("PUT "+socials+"/{provider}", "Set a social provider up"), func(ctx context.Context, actor *access.Actor, in *SocialBody) (manage.Provider, error) {
+	scoped(a, does("PUT "+socials+"/{provider}", "Set a social provider up"), func(ctx context.Context, actor *access.Actor, in *socialBody) (manage.Provider, error) {
 		b := in.Body
 		return m.SaveProvider(ctx, actor, in.Provider, "", manage.ProviderInput{ClientID: b.ClientID, Secret: b.Secret, TeamID: b.TeamID, KeyID: b.KeyID, Enabled: b.Enabled})
 	})

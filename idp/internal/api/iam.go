@@ -18,14 +18,14 @@ type groupMember struct {
 	UserID string `json:"userId"`
 }
 
-// GroupMemberItem names a member of a group.
-type GroupMemberItem struct {
+// groupMemberItem names a member of a group.
+type groupMemberItem struct {
 	Item
 	UserID string `path:"userId"`
 }
 
-// AttachmentFilter picks attachments.
-type AttachmentFilter struct {
+// attachmentFilter picks attachments.
+type attachmentFilter struct {
 	Paging
 	PolicyID    string `query:"policyId"`
 	PrincipalID string `query:"principalId"`
@@ -74,10 +74,10 @@ func (a *API) iamRoutes() {
 	}
 	item(a, "GET /iam/service-accounts/{id}", "Get a service account", manage.ServiceAccounts.Get)
 	item(a, "GET /iam/groups/{id}", "Get a group and its members", m.Group)
-	scoped(a, creates("POST /iam/groups/{id}/members", "Add a member to a group"), func(ctx context.Context, actor *access.Actor, in *ItemBody[groupMember]) (store.Member, error) {
+	scoped(a, creates("POST /iam/groups/{id}/members", "Add a member to a group"), func(ctx context.Context, actor *access.Actor, in *itemBody[groupMember]) (store.Member, error) {
 		return m.AddToGroup(ctx, actor, in.ID, in.Body.UserID)
 	})
-	scoped(a, does("DELETE /iam/groups/{id}/members/{userId}", "Take a member out of a group"), func(ctx context.Context, actor *access.Actor, in *GroupMemberItem) (done, error) {
+	scoped(a, does("DELETE /iam/groups/{id}/members/{userId}", "Take a member out of a group"), func(ctx context.Context, actor *access.Actor, in *groupMemberItem) (done, error) {
 		return finished(m.RemoveFromGroup(ctx, actor, in.ID, in.UserID))
 	})
 
@@ -87,7 +87,7 @@ func (a *API) iamRoutes() {
 	item(a, "GET "+policies+"/{id}", "Get a policy", m.Policy)
 	update(a, policies, "Change a policy", m.UpdatePolicy)
 	remove(a, policies, "Delete a policy and its attachments", m.DeletePolicy)
-	scoped(a, does("GET "+attachments, "List attachments"), func(ctx context.Context, actor *access.Actor, in *AttachmentFilter) ([]store.Attachment, error) {
+	scoped(a, does("GET "+attachments, "List attachments"), func(ctx context.Context, actor *access.Actor, in *attachmentFilter) ([]store.Attachment, error) {
 		return paged[store.Attachment](&in.Paging)(m.Attachments(ctx, actor, in.PolicyID, in.PrincipalID))
 	})
 	create(a, attachments, "Attach a policy", func(ctx context.Context, actor *access.Actor, in attachmentInput) (store.Attachment, error) {
@@ -96,13 +96,13 @@ func (a *API) iamRoutes() {
 	remove(a, attachments, "Detach a policy", m.Detach)
 
 	scoped(a, does("POST /authz/check", "Ask whether a principal may do something").by(products), a.check)
-	scoped(a, does("GET /authz/whoami", "Ask who you are, and in which workspace").by(products), func(ctx context.Context, actor *access.Actor, _ *None) (identity, error) {
+	scoped(a, does("GET /authz/whoami", "Ask who you are, and in which workspace").by(products), func(ctx context.Context, actor *access.Actor, _ *none) (identity, error) {
 		rights, err := access.RightsOf(ctx, &m.Store.Reader, actor.Workspace, actor.Type, actor.ID)
 		return identity{actor.ID, actor.Type, actor.Workspace.AccountID, actor.Workspace.ID, rights.Role, actor.Session.MFA, visitOf(ctx).claims.Scope}, err
 	})
 }
 
-func (a *API) check(ctx context.Context, actor *access.Actor, in *Body[question]) (policy.Result, error) {
+func (a *API) check(ctx context.Context, actor *access.Actor, in *withBody[question]) (policy.Result, error) {
 	q := manage.Question{Type: actor.Type, ID: actor.ID, Request: policy.Request{Action: in.Body.Action, Resource: in.Body.Resource, Context: policy.Context{}}}
 	if p := in.Body.Principal; p != nil {
 		q.Type, q.ID, q.MFA = p.Type, p.ID, p.MFAVerified

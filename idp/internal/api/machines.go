@@ -15,8 +15,8 @@ type tokenInput struct {
 	ExpiresIn int64  `json:"expiresIn,omitempty" minimum:"1" maximum:"157680000" doc:"Seconds, up to five years. Default: 90 days"`
 }
 
-// TokenItem names a token of a service account.
-type TokenItem struct {
+// tokenItem names a token of a service account.
+type tokenItem struct {
 	Item
 	TokenID string `path:"tokenId"`
 }
@@ -37,13 +37,13 @@ type exchangeInput struct {
 func (a *API) machineRoutes() {
 	m := a.Manage
 	const tokens, keys = "/iam/service-accounts/{id}/tokens", "/iam/access-keys" //nolint:gosec // paths, not credentials
-	scoped(a, does("GET "+tokens, "List a service account's long-lived tokens"), func(ctx context.Context, actor *access.Actor, in *ItemPaging) ([]store.MachineToken, error) {
+	scoped(a, does("GET "+tokens, "List a service account's long-lived tokens"), func(ctx context.Context, actor *access.Actor, in *itemPaging) ([]store.MachineToken, error) {
 		return paged[store.MachineToken](&in.Paging)(m.Tokens(ctx, actor, in.ID))
 	})
-	scoped(a, creates("POST "+tokens, "Make a long-lived token"), func(ctx context.Context, actor *access.Actor, in *ItemBody[tokenInput]) (machine.Issued, error) {
+	scoped(a, creates("POST "+tokens, "Make a long-lived token"), func(ctx context.Context, actor *access.Actor, in *itemBody[tokenInput]) (machine.Issued, error) {
 		return m.CreateToken(ctx, actor, in.ID, in.Body.Audience, time.Duration(in.Body.ExpiresIn)*time.Second)
 	})
-	scoped(a, does("POST "+tokens+"/{tokenId}/revoke", "Revoke a long-lived token"), func(ctx context.Context, actor *access.Actor, in *TokenItem) (done, error) {
+	scoped(a, does("POST "+tokens+"/{tokenId}/revoke", "Revoke a long-lived token"), func(ctx context.Context, actor *access.Actor, in *tokenItem) (done, error) {
 		return finished(m.RevokeToken(ctx, actor, in.ID, in.TokenID))
 	})
 
@@ -56,7 +56,7 @@ func (a *API) machineRoutes() {
 		return m.CreateAccessKey(ctx, actor, store.AccessKey{PrincipalType: in.PrincipalType, PrincipalID: in.PrincipalID, Label: in.Label, ExpiresAt: in.ExpiresAt})
 	})
 	item(a, "POST "+keys+"/{id}/revoke", "Revoke an access key and its tokens", m.RevokeAccessKey)
-	register(a, does("POST "+exchangePath, "Exchange an access key for an hour's token").by(nobody), func(ctx context.Context, v *visit, in *Body[exchangeInput]) (machine.Issued, error) {
+	register(a, does("POST "+exchangePath, "Exchange an access key for an hour's token").by(nobody), func(ctx context.Context, v *visit, in *withBody[exchangeInput]) (machine.Issued, error) {
 		return m.Machines.Exchange(ctx, in.Body.KeyID, in.Body.Secret, in.Body.Audience, v.Peer)
 	})
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
-// Search picks end users.
-type Search struct {
+// endUserFilter picks end users.
+type endUserFilter struct {
 	Paging
 	Text string `query:"q" maxLength:"254" doc:"Part of an address or a name. A whole address or id finds only those who have it"`
 }
@@ -20,8 +20,8 @@ type revocation struct {
 	SessionID string `json:"sessionId,omitempty" maxLength:"64" doc:"Default: all of them"`
 }
 
-// AuditFilter picks audit rows.
-type AuditFilter struct {
+// auditFilter picks audit rows.
+type auditFilter struct {
 	Paging
 	Event   string        `query:"event" doc:"An eventType, such as session.revoked"`
 	Outcome store.Outcome `query:"outcome" enum:"success,failure,denied"`
@@ -36,14 +36,14 @@ type catalogEntry struct {
 func (a *API) operationRoutes() {
 	m := a.Manage
 	const users = "/ops/end-users"
-	scoped(a, does("GET "+users, "List or search end users"), func(ctx context.Context, actor *access.Actor, in *Search) ([]store.EndUser, error) {
+	scoped(a, does("GET "+users, "List or search end users"), func(ctx context.Context, actor *access.Actor, in *endUserFilter) ([]store.EndUser, error) {
 		return cut[store.EndUser](&in.Paging)(m.EndUsers(ctx, actor, strings.TrimSpace(in.Text), in.query()))
 	})
 	item(a, "GET "+users+"/{id}", "Get an end user", m.EndUser)
-	scoped(a, does("GET "+users+"/{id}/sessions", "List a user's sessions with the workspace's clients"), func(ctx context.Context, actor *access.Actor, in *ItemPaging) ([]manage.Session, error) {
+	scoped(a, does("GET "+users+"/{id}/sessions", "List a user's sessions with the workspace's clients"), func(ctx context.Context, actor *access.Actor, in *itemPaging) ([]manage.Session, error) {
 		return paged[manage.Session](&in.Paging)(m.EndUserSessions(ctx, actor, in.ID))
 	})
-	scoped(a, does("POST "+users+"/{id}/revoke", "End a user's sessions with the workspace's clients"), func(ctx context.Context, actor *access.Actor, in *ItemBody[revocation]) (store.EndUser, error) {
+	scoped(a, does("POST "+users+"/{id}/revoke", "End a user's sessions with the workspace's clients"), func(ctx context.Context, actor *access.Actor, in *itemBody[revocation]) (store.EndUser, error) {
 		return m.RevokeEndUser(ctx, actor, in.ID, in.Body.SessionID)
 	})
 	for verb, disabled := range map[string]bool{"disable": true, "enable": false} {
@@ -53,7 +53,7 @@ func (a *API) operationRoutes() {
 	}
 	item(a, "POST "+users+"/{id}/send-password-reset", "As the operator, mail a user a reset link", m.SendPasswordReset)
 
-	scoped(a, does("GET /account/audit", "Read the audit log, newest first"), func(ctx context.Context, actor *access.Actor, in *AuditFilter) ([]manage.Event, error) {
+	scoped(a, does("GET /account/audit", "Read the audit log, newest first"), func(ctx context.Context, actor *access.Actor, in *auditFilter) ([]manage.Event, error) {
 		kind := strings.TrimSuffix(strings.TrimPrefix(in.Event, "huudis."), ".v1") // a webhook's name for it will do
 		return cut[manage.Event](&in.Paging)(m.Audit(ctx, actor, store.EventQuery{
 			Type: store.EventType(kind), Outcome: in.Outcome, Since: in.Since, Until: in.Until, Page: in.query(),
@@ -68,10 +68,10 @@ func (a *API) operationRoutes() {
 	remove(a, hooks, "Delete a webhook", m.DeleteWebhook)
 	item(a, "POST "+hooks+"/{id}/rotate-secret", "Replace a webhook's secret", m.RotateWebhookSecret)
 	item(a, "POST "+hooks+"/deliveries/{id}/replay", "Send a delivery's event again", m.Replay)
-	scoped(a, does("GET "+hooks+"/{id}/deliveries", "List deliveries, newest first"), func(ctx context.Context, actor *access.Actor, in *ItemPaging) ([]store.Delivery, error) {
+	scoped(a, does("GET "+hooks+"/{id}/deliveries", "List deliveries, newest first"), func(ctx context.Context, actor *access.Actor, in *itemPaging) ([]store.Delivery, error) {
 		return cut[store.Delivery](&in.Paging)(m.Deliveries(ctx, actor, in.ID, in.query()))
 	})
-	register(a, does("GET "+hooks+"/events/catalog", "List the types of event"), func(context.Context, *visit, *None) ([]catalogEntry, error) {
+	register(a, does("GET "+hooks+"/events/catalog", "List the types of event"), func(context.Context, *visit, *none) ([]catalogEntry, error) {
 		return mapped(func(kind string) catalogEntry { return catalogEntry{kind} })(store.Catalog(), nil)
 	})
 }

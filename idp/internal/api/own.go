@@ -69,13 +69,13 @@ type confirmation struct {
 	Code     string `json:"code"`
 }
 
-// ProviderItem names a provider.
-type ProviderItem struct {
+// providerItem names a provider.
+type providerItem struct {
 	Provider string `path:"provider"`
 }
 
-// ClientItem names a client.
-type ClientItem struct {
+// clientItem names a client.
+type clientItem struct {
 	ClientID string `path:"clientId"`
 }
 
@@ -115,16 +115,16 @@ func recent[I, O any](a *API, o op, serve func(context.Context, *visit, signin.R
 }
 
 func (a *API) ownRoutes() {
-	register(a, does("GET /account", "Get your account").by(products), func(ctx context.Context, v *visit, _ *None) (profile, error) {
+	register(a, does("GET /account", "Get your account").by(products), func(ctx context.Context, v *visit, _ *none) (profile, error) {
 		return a.profile(ctx, v)
 	})
-	register(a, does("PATCH /account", "Change your name").by(people), func(ctx context.Context, v *visit, in *Body[named]) (profile, error) {
+	register(a, does("PATCH /account", "Change your name").by(people), func(ctx context.Context, v *visit, in *withBody[named]) (profile, error) {
 		if err := a.Accounts.Rename(ctx, v.ID, in.Body.Name, v.Peer); err != nil {
 			return profile{}, err
 		}
 		return a.profile(ctx, v)
 	})
-	recent(a, does("DELETE /account", "Delete your account"), func(ctx context.Context, _ *visit, who signin.Recent, _ *None) (done, error) {
+	recent(a, does("DELETE /account", "Delete your account"), func(ctx context.Context, _ *visit, who signin.Recent, _ *none) (done, error) {
 		return finished(a.Accounts.Delete(ctx, who))
 	})
 	recent(a, does("POST /account/password-change", "Change your password"), a.changePassword)
@@ -166,7 +166,7 @@ func (a *API) confirm(ctx context.Context, v *visit, field, password string) err
 	return err
 }
 
-func (a *API) changePassword(ctx context.Context, v *visit, who signin.Recent, in *Body[passwordChange]) (done, error) {
+func (a *API) changePassword(ctx context.Context, v *visit, who signin.Recent, in *withBody[passwordChange]) (done, error) {
 	if err := a.confirm(ctx, v, "currentPassword", in.Body.CurrentPassword); err != nil {
 		return done{}, err
 	}
@@ -177,7 +177,7 @@ func (a *API) changePassword(ctx context.Context, v *visit, who signin.Recent, i
 	return finished(err)
 }
 
-func (a *API) changeEmail(ctx context.Context, v *visit, who signin.Recent, in *Body[emailChange]) (done, error) {
+func (a *API) changeEmail(ctx context.Context, v *visit, who signin.Recent, in *withBody[emailChange]) (done, error) {
 	if err := a.confirm(ctx, v, "password", in.Body.Password); err != nil {
 		return done{}, err
 	}
@@ -194,7 +194,7 @@ func (a *API) sessionRoutes() {
 		}
 		return finished(a.Accounts.EndSession(ctx, v.ID, in.ID, v.Peer))
 	})
-	register(a, does("POST /account/sessions/revoke-all", "End all your logins and other sessions").by(people), func(ctx context.Context, v *visit, _ *None) (done, error) {
+	register(a, does("POST /account/sessions/revoke-all", "End all your logins and other sessions").by(people), func(ctx context.Context, v *visit, _ *none) (done, error) {
 		return finished(a.Accounts.SignOut.Others(ctx, v.ID, signout.Keep{SessionID: v.Session.ID}, v.Peer))
 	})
 }
@@ -209,7 +209,7 @@ func (a *API) linkRoutes() {
 	register(a, does("GET /account/linked-accounts", "List your linked providers").by(people), func(ctx context.Context, v *visit, in *Paging) ([]linkedAccount, error) {
 		return paged[linkedAccount](in)(linked(ctx, v))
 	})
-	recent(a, does("DELETE /account/linked-accounts/{provider}", "Unlink a provider"), func(ctx context.Context, v *visit, who signin.Recent, in *ProviderItem) (done, error) {
+	recent(a, does("DELETE /account/linked-accounts/{provider}", "Unlink a provider"), func(ctx context.Context, v *visit, who signin.Recent, in *providerItem) (done, error) {
 		if err := having[linkedAccount](in.Provider)(linked(ctx, v)); err != nil {
 			return done{}, err
 		}
@@ -218,7 +218,7 @@ func (a *API) linkRoutes() {
 	register(a, does("GET /account/connected-apps", "List the apps that you have allowed").by(people), func(ctx context.Context, v *visit, in *Paging) ([]connectedApp, error) {
 		return paged[connectedApp](in)(connected(ctx, v))
 	})
-	register(a, does("POST /account/connected-apps/{clientId}/revoke", "Withdraw your consent").by(people), func(ctx context.Context, v *visit, in *ClientItem) (done, error) {
+	register(a, does("POST /account/connected-apps/{clientId}/revoke", "Withdraw your consent").by(people), func(ctx context.Context, v *visit, in *clientItem) (done, error) {
 		if err := having[connectedApp](in.ClientID)(connected(ctx, v)); err != nil {
 			return done{}, err
 		}
@@ -230,10 +230,10 @@ func (a *API) factorRoutes() {
 	devices := func(ctx context.Context, v *visit) ([]device, error) {
 		return mapped(func(f store.Factor) device { return device{f.ID, f.Kind, f.Label, f.CreatedAt, f.LastUsedAt} })(a.Manage.Store.Factors(ctx, v.ID))
 	}
-	recent(a, creates("POST /mfa/enroll", "Begin to enrol an authenticator app"), func(ctx context.Context, _ *visit, who signin.Recent, in *Body[enrolment]) (factor.Kept, error) {
+	recent(a, creates("POST /mfa/enroll", "Begin to enrol an authenticator app"), func(ctx context.Context, _ *visit, who signin.Recent, in *withBody[enrolment]) (factor.Kept, error) {
 		return a.Factors.KeepOffer(ctx, who, in.Body.Label)
 	})
-	recent(a, does("POST /mfa/verify-enrollment", "Confirm it with a code"), func(ctx context.Context, _ *visit, who signin.Recent, in *Body[confirmation]) (done, error) {
+	recent(a, does("POST /mfa/verify-enrollment", "Confirm it with a code"), func(ctx context.Context, _ *visit, who signin.Recent, in *withBody[confirmation]) (done, error) {
 		return finished(a.Factors.ConfirmKept(ctx, who, in.Body.DeviceID, in.Body.Code))
 	})
 	register(a, does("GET /mfa/devices", "List your second factors").by(people), func(ctx context.Context, v *visit, in *Paging) ([]device, error) {

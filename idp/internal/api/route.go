@@ -34,23 +34,23 @@ func (o op) by(who audience) op {
 	return o
 }
 
-// The shapes of input. They are exported for huma's reflection.
+// The shapes of input. One that others embed is exported, or huma would pass over it.
 type (
-	// None has no parameters.
-	None struct{}
+	// none has no parameters.
+	none struct{}
 	// Item names one thing.
 	Item struct {
 		ID string `path:"id"`
 	}
-	// Body has a body.
-	Body[T any] struct{ Body T }
-	// ItemBody has both.
-	ItemBody[T any] struct {
+	// withBody has a body.
+	withBody[T any] struct{ Body T }
+	// itemBody has both.
+	itemBody[T any] struct {
 		Item
 		Body T
 	}
-	// ItemPaging asks for a page of what one thing has.
-	ItemPaging struct {
+	// itemPaging asks for a page of what one thing has.
+	itemPaging struct {
 		Item
 		Paging
 	}
@@ -127,12 +127,12 @@ func register[I, O any](a *API, o op, serve func(context.Context, *visit, *I) (O
 		}
 		next(c)
 	}}
-	huma.Register(a.huma, operation, func(ctx context.Context, in *I) (*Body[answer[O]], error) {
+	huma.Register(a.huma, operation, func(ctx context.Context, in *I) (*withBody[answer[O]], error) {
 		data, err := serve(ctx, visitOf(ctx), in)
 		if err != nil {
 			return nil, a.explain(ctx, err)
 		}
-		out := &Body[answer[O]]{answer[O]{Data: data, Meta: envelope.NewMeta()}}
+		out := &withBody[answer[O]]{answer[O]{Data: data, Meta: envelope.NewMeta()}}
 		if list, ok := any(in).(interface{ paging() *envelope.Paging }); ok {
 			out.Body.Meta.Paging = list.paging()
 		}
@@ -167,11 +167,13 @@ func item[O any](a *API, pattern, summary string, fn func(context.Context, *acce
 }
 
 func create[I, O any](a *API, path, summary string, fn func(context.Context, *access.Actor, I) (O, error)) {
-	scoped(a, creates("POST "+path, summary), func(ctx context.Context, actor *access.Actor, in *Body[I]) (O, error) { return fn(ctx, actor, in.Body) })
+	scoped(a, creates("POST "+path, summary), func(ctx context.Context, actor *access.Actor, in *withBody[I]) (O, error) {
+		return fn(ctx, actor, in.Body)
+	})
 }
 
 func update[I, O any](a *API, path, summary string, fn func(context.Context, *access.Actor, string, I) (O, error)) {
-	scoped(a, does("PATCH "+path+"/{id}", summary), func(ctx context.Context, actor *access.Actor, in *ItemBody[I]) (O, error) {
+	scoped(a, does("PATCH "+path+"/{id}", summary), func(ctx context.Context, actor *access.Actor, in *itemBody[I]) (O, error) {
 		return fn(ctx, actor, in.ID, in.Body)
 	})
 }

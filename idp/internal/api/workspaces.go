@@ -43,7 +43,7 @@ func (a *API) workspaceRoutes() {
 	register(a, does("GET /accounts", "List your accounts").by(people), func(ctx context.Context, v *visit, in *Paging) ([]manage.OwnAccount, error) {
 		return paged[manage.OwnAccount](in)(m.Accounts(ctx, v.Caller))
 	})
-	register(a, creates("POST /accounts", "Make an account").by(people), func(ctx context.Context, v *visit, in *Body[named]) (manage.OwnAccount, error) {
+	register(a, creates("POST /accounts", "Make an account").by(people), func(ctx context.Context, v *visit, in *withBody[named]) (manage.OwnAccount, error) {
 		return m.CreateAccount(ctx, v.Caller, in.Body.Name)
 	})
 
@@ -55,8 +55,8 @@ func (a *API) workspaceRoutes() {
 	create(a, path, "Add a workspace to the account", func(ctx context.Context, actor *access.Actor, in named) (manage.Workspace, error) {
 		return m.CreateWorkspace(ctx, actor, in.Name)
 	})
-	inside(a, does("PATCH "+path+"/{id}", "Rename a workspace"), func(in *ItemBody[named]) string { return in.ID },
-		func(ctx context.Context, actor *access.Actor, in *ItemBody[named]) (manage.Workspace, error) {
+	inside(a, does("PATCH "+path+"/{id}", "Rename a workspace"), func(in *itemBody[named]) string { return in.ID },
+		func(ctx context.Context, actor *access.Actor, in *itemBody[named]) (manage.Workspace, error) {
 			return m.RenameWorkspace(ctx, actor, in.Body.Name)
 		})
 	inside(a, does("DELETE "+path+"/{id}", "Delete a workspace and all that it owns"), idOf, func(ctx context.Context, actor *access.Actor, _ *Item) (done, error) {
@@ -66,12 +66,12 @@ func (a *API) workspaceRoutes() {
 		return m.Switch(ctx, actor)
 	})
 
-	scoped(a, does("GET /account/services", "List the account's enabled services"), func(ctx context.Context, actor *access.Actor, _ *None) (s services, err error) {
+	scoped(a, does("GET /account/services", "List the account's enabled services"), func(ctx context.Context, actor *access.Actor, _ *none) (s services, err error) {
 		s.Services, err = m.Services(ctx, actor)
 		return s, err
 	})
 	for verb, enabled := range map[string]bool{"enable": true, "disable": false} {
-		scoped(a, does("POST /account/services/"+verb, "Have the account "+verb+" services"), func(ctx context.Context, actor *access.Actor, in *Body[services]) (s services, err error) {
+		scoped(a, does("POST /account/services/"+verb, "Have the account "+verb+" services"), func(ctx context.Context, actor *access.Actor, in *withBody[services]) (s services, err error) {
 			s.Services, err = m.SetServices(ctx, actor, in.Body.Services, enabled)
 			return s, err
 		})

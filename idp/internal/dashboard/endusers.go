@@ -7,10 +7,8 @@ import (
 	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/emailaddr"
 )
-
-// maxQuery is the length of the longest address.
-const maxQuery = 254
 
 func userTitle(u store.EndUser) string { return cmp.Or(u.Name, u.Email, u.ID) }
 
@@ -19,7 +17,7 @@ func userBadges(u store.EndUser) []badge {
 }
 
 func listEndUsers(v *visit) (screen, error) {
-	f := &form{Inline: true, Submit: "Search", Fields: []field{{Name: "q", Label: "Find a user", Control: search, Example: "Name, email or ID", Most: maxQuery}}}
+	f := &form{Inline: true, Submit: "Search", Fields: []field{{Name: "q", Label: "Find a user", Control: search, Example: "Name, email or ID", Most: emailaddr.MaxLength}}}
 	values, ok := v.ask(f)
 	query := when(ok, values.Get("q"))
 	list, err := v.m.EndUsers(v.ctx(), v.actor, query, v.cursor())

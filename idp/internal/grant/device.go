@@ -36,9 +36,9 @@ var (
 // UserCode is a code in its one spelling, such as A3F7-9C2D.
 type UserCode string
 
-// ParseUserCode takes any case, with or without dashes and spaces, and reads
+// parseUserCode takes any case, with or without dashes and spaces, and reads
 // the letters that look like digits as those (RFC 8628 section 6.1).
-func ParseUserCode(typed string) (UserCode, bool) {
+func parseUserCode(typed string) (UserCode, bool) {
 	digits := strings.Map(func(r rune) rune {
 		switch r = unicode.ToUpper(r); {
 		case unicode.IsSpace(r) || unicode.Is(unicode.Dash, r):
@@ -102,7 +102,7 @@ func (s *Service) FindDevice(ctx context.Context, login store.Login, typed strin
 	if err := s.Limiter.Take(ctx, limits...); err != nil {
 		return DeviceRequest{}, err
 	}
-	code, ok := ParseUserCode(typed)
+	code, ok := parseUserCode(typed)
 	if !ok {
 		return DeviceRequest{}, ErrUserCode
 	}

@@ -17,8 +17,8 @@ func FuzzTypedUserCodeHasOneSpellingOrNone(f *testing.F) {
 	}
 	spelling := regexp.MustCompile(`^[0-9A-F]{4}-[0-9A-F]{4}$`)
 	f.Fuzz(func(t *testing.T, typed string) {
-		code, ok := ParseUserCode(typed)
-		if again, _ := ParseUserCode(string(code)); ok != spelling.MatchString(string(code)) || again != code {
+		code, ok := parseUserCode(typed)
+		if again, _ := parseUserCode(string(code)); ok != spelling.MatchString(string(code)) || again != code {
 			t.Fatalf("%q gave %q, %t, and that gave %q", typed, code, ok, again)
 		}
 	})
@@ -30,7 +30,7 @@ func FuzzEveryUserCodeSurvivesCarelessTyping(f *testing.F) {
 	careless := strings.NewReplacer("0", "o", "1", "l", "-", "\u00a0— ")
 	f.Fuzz(func(t *testing.T, left, right uint16) {
 		want := fmt.Sprintf("%04X-%04X", left, right)
-		if got, _ := ParseUserCode(careless.Replace(strings.ToLower(want))); string(got) != want {
+		if got, _ := parseUserCode(careless.Replace(strings.ToLower(want))); string(got) != want {
 			t.Fatalf("got %q, want %s", got, want)
 		}
 	})

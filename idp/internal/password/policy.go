@@ -13,7 +13,7 @@ import (
 
 // A password's length, in characters.
 const (
-	MinLength = 10
+	minLength = 10
 	MaxLength = 256
 )
 
@@ -28,8 +28,8 @@ func Check(password, email string) error {
 	switch n := utf8.RuneCountInString(password); {
 	case !utf8.ValidString(password):
 		return errors.New("the password is not UTF-8 text")
-	case n < MinLength:
-		return fmt.Errorf("a password needs at least %d characters", MinLength)
+	case n < minLength:
+		return fmt.Errorf("a password needs at least %d characters", minLength)
 	case n > MaxLength:
 		return fmt.Errorf("a password has at most %d characters", MaxLength)
 	case strings.EqualFold(password, email) || wellKnown(strings.ToLower(password)):

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"embed"
-	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
@@ -14,9 +13,6 @@ import (
 
 //go:embed migrations/*.sql
 var migrations embed.FS
-
-// ErrSchemaNewer means that a later release has migrated the database.
-var ErrSchemaNewer = errors.New("the database's schema is newer than this binary")
 
 // Migrate brings the schema up to date. Of several processes that start
 // together, one migrates and the others wait for it.
@@ -47,8 +43,8 @@ func (s *Store) Migrate(ctx context.Context) error {
 			return fmt.Errorf("reading the schema version: %w", err)
 		}
 		if current > known {
-			return fmt.Errorf("%w (version %d, and this binary knows %d); run a newer release, or restore a backup from before the upgrade",
-				ErrSchemaNewer, current, known)
+			return fmt.Errorf("the database's schema is newer than this binary (version %d, and this binary knows %d); run a newer release, or restore a backup from before the upgrade",
+				current, known)
 		}
 		if _, err := schema.Up(ctx); err != nil {
 			return fmt.Errorf("migrating: %w", err)
