@@ -23,16 +23,16 @@ var (
 	DeleteInvitation = access.Action{Verb: "DeleteInvitation", Kind: "invitation", AccountWide: true}
 
 	ListClients  = clients.listing()
-	GetClient    = clients.action("Get", "")
-	CreateClient = clients.action("Create", "")
-	UpdateClient = clients.action("Update", "")
-	RotateClient = clients.action("Rotate", "")
-	DeleteClient = clients.action("Delete", "")
+	GetClient    = clients.action("Get")
+	CreateClient = clients.action("Create")
+	UpdateClient = clients.action("Update")
+	RotateClient = clients.action("Rotate")
+	DeleteClient = clients.action("Delete")
 
 	ListProviders  = providers.listing()
-	GetProvider    = providers.action("Get", "")
-	PutProvider    = providers.action("Put", "")
-	DeleteProvider = providers.action("Delete", "")
+	GetProvider    = providers.action("Get")
+	PutProvider    = providers.action("Put")
+	DeleteProvider = providers.action("Delete")
 
 	ListEndUsers          = access.Action{Verb: "ListEndUsers", Kind: "end-user"}
 	GetEndUser            = access.Action{Verb: "GetEndUser", Kind: "end-user"}
@@ -47,28 +47,28 @@ var (
 	RevokeToken       = access.Action{Verb: "RevokeServiceAccountToken", Kind: ServiceAccounts.kind}
 
 	ListPolicies    = policies.listing()
-	GetPolicy       = policies.action("Get", "")
-	CreatePolicy    = policies.action("Create", "")
-	UpdatePolicy    = policies.action("Update", "")
-	DeletePolicy    = policies.action("Delete", "")
+	GetPolicy       = policies.action("Get")
+	CreatePolicy    = policies.action("Create")
+	UpdatePolicy    = policies.action("Update")
+	DeletePolicy    = policies.action("Delete")
 	ListAttachments = attachments.listing()
-	AttachPolicy    = attachments.action("Attach", "")
-	DetachPolicy    = attachments.action("Detach", "")
+	AttachPolicy    = attachments.action("Attach")
+	DetachPolicy    = attachments.action("Detach")
 
 	ListAccessKeys  = accessKeys.listing()
-	CreateAccessKey = accessKeys.action("Create", "")
-	RevokeAccessKey = accessKeys.action("Revoke", "")
+	CreateAccessKey = accessKeys.action("Create")
+	RevokeAccessKey = accessKeys.action("Revoke")
 
 	ListAPIKeys  = apiKeys.listing()
-	RevokeAPIKey = apiKeys.action("Revoke", "")
+	RevokeAPIKey = apiKeys.action("Revoke")
 
 	ListWebhooks   = webhooks.listing()
-	GetWebhook     = webhooks.action("Get", "")
-	CreateWebhook  = webhooks.action("Create", "")
-	UpdateWebhook  = webhooks.action("Update", "")
-	RotateWebhook  = webhooks.action("Rotate", "")
-	TestWebhook    = webhooks.action("Test", "")
-	DeleteWebhook  = webhooks.action("Delete", "")
+	GetWebhook     = webhooks.action("Get")
+	CreateWebhook  = webhooks.action("Create")
+	UpdateWebhook  = webhooks.action("Update")
+	RotateWebhook  = webhooks.action("Rotate")
+	TestWebhook    = webhooks.action("Test")
+	DeleteWebhook  = webhooks.action("Delete")
 	ReplayDelivery = access.Action{Verb: "ReplayWebhookDelivery", Kind: "delivery"}
 
 	ListAuditEvents = access.Action{Verb: "ListAuditEvents", Kind: "audit"}
@@ -87,5 +87,5 @@ type PrincipalActions struct{ List, Get, Create, Update, Delete access.Action }
 
 // Actions returns this kind's.
 func (p Principals) Actions() PrincipalActions {
-	return PrincipalActions{p.listing(), p.action("Get", ""), p.action("Create", ""), p.action("Update", ""), p.action("Delete", "")}
+	return PrincipalActions{p.listing(), p.action("Get"), p.action("Create"), p.action("Update"), p.action("Delete")}
 }

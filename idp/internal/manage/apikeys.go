@@ -217,7 +217,7 @@ func (s *Service) RevokeAPIKey(ctx context.Context, a *access.Actor, id string) 
 	if err == nil && row.CreatedBy == a.ID && a.PinnedTo == "" {
 		err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return revoke(ctx, tx, &row) })
 	} else if err == nil || errors.Is(err, store.ErrNotFound) {
-		row, err = apiKeys.edit(ctx, a, "Revoke", id, func(ctx context.Context, c *access.Change, row *store.APIKey) error { return revoke(ctx, c.Tx, row) })
+		row, err = apiKeys.edit(ctx, a, RevokeAPIKey.On(id), func(ctx context.Context, c *access.Change, row *store.APIKey) error { return revoke(ctx, c.Tx, row) })
 	}
 	return showAPIKey(row, ""), err
 }

@@ -131,7 +131,7 @@ func (s *Service) CreateClient(ctx context.Context, a *access.Actor, in ClientIn
 		secret = ident.Secret(ident.ClientSecret)
 		row.SecretHash = ident.Hash(secret)
 	}
-	err := a.Change(ctx, clients.action("Create", ""), func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, CreateClient, func(ctx context.Context, c *access.Change) error {
 		if err := s.applyClient(&row, in); err != nil {
 			return err
 		}
@@ -144,16 +144,16 @@ func (s *Service) CreateClient(ctx context.Context, a *access.Actor, in ClientIn
 }
 
 // editClient changes a registered client and audits that.
-func (s *Service) editClient(ctx context.Context, a *access.Actor, verb, id string, event store.EventType,
+func (s *Service) editClient(ctx context.Context, a *access.Actor, action access.Action, event store.EventType,
 	change func(context.Context, *access.Change, *store.Client) error,
 ) (store.Client, error) {
-	row, err := clients.edit(ctx, a, verb, id, func(ctx context.Context, c *access.Change, row *store.Client) error {
+	row, err := clients.edit(ctx, a, action, func(ctx context.Context, c *access.Change, row *store.Client) error {
 		if err := change(ctx, c, row); err != nil {
 			return err
 		}
-		return c.Record(ctx, event, store.Metadata{ClientID: id, Name: row.Name})
+		return c.Record(ctx, event, store.Metadata{ClientID: action.ID, Name: row.Name})
 	})
-	if _, ok := s.declared(a, id); ok && errors.Is(err, store.ErrNotFound) {
+	if _, ok := s.declared(a, action.ID); ok && errors.Is(err, store.ErrNotFound) {
 		err = Conflict("this client is from the Caddyfile; change it there")
 	}
 	return row, err
@@ -161,7 +161,7 @@ func (s *Service) editClient(ctx context.Context, a *access.Actor, verb, id stri
 
 // UpdateClient changes what is given.
 func (s *Service) UpdateClient(ctx context.Context, a *access.Actor, id string, in ClientInput) (Client, error) {
-	row, err := s.editClient(ctx, a, "Update", id, store.ClientUpdated, func(ctx context.Context, c *access.Change, row *store.Client) error {
+	row, err := s.editClient(ctx, a, UpdateClient.On(id), store.ClientUpdated, func(ctx context.Context, c *access.Change, row *store.Client) error {
 		if err := s.applyClient(row, in); err != nil {
 			return err
 		}
@@ -173,7 +173,7 @@ func (s *Service) UpdateClient(ctx context.Context, a *access.Actor, id string, 
 // RotateClientSecret replaces the secret at once. Sessions carry on.
 func (s *Service) RotateClientSecret(ctx context.Context, a *access.Actor, id string) (Client, error) {
 	secret := ident.Secret(ident.ClientSecret)
-	row, err := s.editClient(ctx, a, "Rotate", id, store.ClientRekeyed, func(ctx context.Context, c *access.Change, row *store.Client) error {
+	row, err := s.editClient(ctx, a, RotateClient.On(id), store.ClientRekeyed, func(ctx context.Context, c *access.Change, row *store.Client) error {
 		if row.SecretHash == nil {
 			return Conflict("a public client has no secret")
 		}
@@ -185,7 +185,7 @@ func (s *Service) RotateClientSecret(ctx context.Context, a *access.Actor, id st
 
 // DeleteClient also ends every token of the client, and for it.
 func (s *Service) DeleteClient(ctx context.Context, a *access.Actor, id string) error {
-	_, err := s.editClient(ctx, a, "Delete", id, store.ClientDeleted, func(ctx context.Context, c *access.Change, _ *store.Client) error {
+	_, err := s.editClient(ctx, a, DeleteClient.On(id), store.ClientDeleted, func(ctx context.Context, c *access.Change, _ *store.Client) error {
 		if err := store.Clients.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
 			return err
 		}

@@ -43,7 +43,7 @@ func (s *Service) CreateAccessKey(ctx context.Context, a *access.Actor, row stor
 			return AccessKey{}, err
 		}
 	}
-	err := a.Change(ctx, accessKeys.action("Create", ""), func(ctx context.Context, c *access.Change) (err error) {
+	err := a.Change(ctx, CreateAccessKey, func(ctx context.Context, c *access.Change) (err error) {
 		switch {
 		case row.PrincipalType == store.PrincipalService:
 			err = ServiceAccounts.mustHold(ctx, c, a, row.PrincipalID)
@@ -66,7 +66,7 @@ func (s *Service) CreateAccessKey(ctx context.Context, a *access.Actor, row stor
 
 // RevokeAccessKey ends a key and the tokens that it was exchanged for.
 func (s *Service) RevokeAccessKey(ctx context.Context, a *access.Actor, id string) (AccessKey, error) {
-	row, err := accessKeys.edit(ctx, a, "Revoke", id, func(ctx context.Context, c *access.Change, row *store.AccessKey) error {
+	row, err := accessKeys.edit(ctx, a, RevokeAccessKey.On(id), func(ctx context.Context, c *access.Change, row *store.AccessKey) error {
 		if !row.RevokedAt.IsZero() {
 			return nil
 		}

@@ -32,7 +32,7 @@ func (s *Service) KeyOffers(a *access.Actor) (offers []KeyOffer) {
 }
 
 func sharedKeyAction(tenancy contract.Tenancy) access.Action {
-	action := apiKeys.action("Create", "")
+	action := apiKeys.action("Create")
 	action.AccountWide = tenancy == contract.ByAccount
 	return action
 }

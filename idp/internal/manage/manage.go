@@ -67,8 +67,8 @@ type collection[T any] struct {
 	most            int
 }
 
-func (k collection[T]) action(verb, id string) access.Action {
-	return access.Action{Verb: verb + k.one, Kind: k.kind, ID: id}
+func (k collection[T]) action(verb string) access.Action {
+	return access.Action{Verb: verb + k.one, Kind: k.kind}
 }
 
 func (k collection[T]) listing() access.Action {
@@ -84,7 +84,7 @@ func (k collection[T]) list(ctx context.Context, a *access.Actor) ([]T, error) {
 }
 
 func (k collection[T]) get(ctx context.Context, a *access.Actor, id string) (row T, err error) {
-	db, err := a.Read(ctx, k.action("Get", id))
+	db, err := a.Read(ctx, k.action("Get").On(id))
 	if err != nil {
 		return row, err
 	}
@@ -106,10 +106,10 @@ func (k collection[T]) insert(ctx context.Context, c *access.Change, workspaceID
 	return k.table.Insert(ctx, c.Tx, row)
 }
 
-// edit reads a row under an action's check, and hands it to fn.
-func (k collection[T]) edit(ctx context.Context, a *access.Actor, verb, id string, fn func(context.Context, *access.Change, *T) error) (row T, err error) {
-	err = a.Change(ctx, k.action(verb, id), func(ctx context.Context, c *access.Change) error {
-		if row, err = k.table.Get(ctx, &c.Reader, a.Workspace.ID, id); err != nil {
+// edit reads the row that an action is on, under its check, and hands it to fn.
+func (k collection[T]) edit(ctx context.Context, a *access.Actor, action access.Action, fn func(context.Context, *access.Change, *T) error) (row T, err error) {
+	err = a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
+		if row, err = k.table.Get(ctx, &c.Reader, a.Workspace.ID, action.ID); err != nil {
 			return err
 		}
 		return fn(ctx, c, &row)

@@ -39,7 +39,7 @@ func (s *Service) NameOf(ctx context.Context, a *access.Actor, may access.Permis
 func describedName(d store.Described) string { return d.Name }
 
 func (k collection[T]) name(ctx context.Context, db *store.Reader, a *access.Actor, may access.Permissions, id string, of func(T) string) (string, error) {
-	if !may.Allow(k.action("Get", id)) {
+	if !may.Allow(k.action("Get").On(id)) {
 		return "", nil
 	}
 	row, err := k.table.Get(ctx, db, a.Workspace.ID, id)

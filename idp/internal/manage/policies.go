@@ -63,7 +63,7 @@ func (s *Service) Policies(ctx context.Context, a *access.Actor) ([]store.Policy
 
 // Policy returns one of them.
 func (s *Service) Policy(ctx context.Context, a *access.Actor, id string) (store.Policy, error) {
-	db, err := a.Read(ctx, policies.action("Get", id))
+	db, err := a.Read(ctx, GetPolicy.On(id))
 	if err != nil {
 		return store.Policy{}, err
 	}
@@ -73,7 +73,7 @@ func (s *Service) Policy(ctx context.Context, a *access.Actor, id string) (store
 // CreatePolicy stores a policy, which grants nothing until it is attached.
 func (s *Service) CreatePolicy(ctx context.Context, a *access.Actor, in PolicyInput) (store.Policy, error) {
 	row := store.Policy{Described: store.Described{Owned: policies.owned(a)}}
-	err := a.Change(ctx, policies.action("Create", ""), func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, CreatePolicy, func(ctx context.Context, c *access.Change) error {
 		if _, err := in.apply(&row); err != nil {
 			return err
 		}
@@ -96,15 +96,15 @@ func checkNotCanned(ctx context.Context, c *access.Change, a *access.Actor, name
 
 // editPolicy is for a change to a policy that others may have. The actor must
 // hold all that it says.
-func editPolicy(ctx context.Context, a *access.Actor, verb, id string, fn func(context.Context, *access.Change, *store.Policy) error) (row store.Policy, err error) {
-	err = a.Change(ctx, policies.action(verb, id), func(ctx context.Context, c *access.Change) error {
-		if row, err = access.Policy(ctx, &c.Reader, a.Workspace, id); err != nil {
+func editPolicy(ctx context.Context, a *access.Actor, action access.Action, fn func(context.Context, *access.Change, *store.Policy) error) (row store.Policy, err error) {
+	err = a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
+		if row, err = access.Policy(ctx, &c.Reader, a.Workspace, action.ID); err != nil {
 			return err
 		}
 		if row.Canned {
 			return access.Denied("a canned policy cannot be changed; make one of your own")
 		}
-		if err := mustHoldPolicy(ctx, c, a, id); err != nil {
+		if err := mustHoldPolicy(ctx, c, a, action.ID); err != nil {
 			return err
 		}
 		return fn(ctx, c, &row)
@@ -122,7 +122,7 @@ func mustHoldPolicy(ctx context.Context, c *access.Change, a *access.Actor, id s
 
 // UpdatePolicy changes what is given, and raises the version.
 func (s *Service) UpdatePolicy(ctx context.Context, a *access.Actor, id string, in PolicyInput) (store.Policy, error) {
-	return editPolicy(ctx, a, "Update", id, func(ctx context.Context, c *access.Change, row *store.Policy) error {
+	return editPolicy(ctx, a, UpdatePolicy.On(id), func(ctx context.Context, c *access.Change, row *store.Policy) error {
 		compiled, err := in.apply(row)
 		if err != nil {
 			return err
@@ -136,7 +136,7 @@ func (s *Service) UpdatePolicy(ctx context.Context, a *access.Actor, id string, 
 
 // DeletePolicy removes a policy and its attachments.
 func (s *Service) DeletePolicy(ctx context.Context, a *access.Actor, id string) error {
-	_, err := editPolicy(ctx, a, "Delete", id, func(ctx context.Context, c *access.Change, row *store.Policy) error {
+	_, err := editPolicy(ctx, a, DeletePolicy.On(id), func(ctx context.Context, c *access.Change, row *store.Policy) error {
 		if err := cmp.Or(c.DetachPolicy(ctx, a.Workspace.ID, id), store.Policies.Delete(ctx, c.Tx, a.Workspace.ID, id)); err != nil {
 			return err
 		}
@@ -156,7 +156,7 @@ func (s *Service) Attachments(ctx context.Context, a *access.Actor, policyID, pr
 // Attach gives a principal of the workspace a policy that the actor holds.
 func (s *Service) Attach(ctx context.Context, a *access.Actor, row store.Attachment) (store.Attachment, error) {
 	row.Owned = attachments.owned(a)
-	err := a.Change(ctx, attachments.action("Attach", row.PolicyID), func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, AttachPolicy.On(row.PolicyID), func(ctx context.Context, c *access.Change) error {
 		theirs, err := access.RightsOf(ctx, &c.Reader, a.Workspace, row.PrincipalType, row.PrincipalID)
 		if err != nil {
 			return err
@@ -181,7 +181,7 @@ func (s *Service) Detach(ctx context.Context, a *access.Actor, id string) error 
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
-	return a.Change(ctx, attachments.action("Detach", row.PolicyID), func(ctx context.Context, c *access.Change) error {
+	return a.Change(ctx, DetachPolicy.On(row.PolicyID), func(ctx context.Context, c *access.Change) error {
 		if err := store.Attachments.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
 			return err
 		}

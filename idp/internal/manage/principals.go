@@ -41,7 +41,7 @@ func (p Principals) Get(ctx context.Context, a *access.Actor, id string) (store.
 // Create makes one, with no rights.
 func (p Principals) Create(ctx context.Context, a *access.Actor, in Labels) (store.Described, error) {
 	row := store.Described{Owned: p.owned(a)}
-	err := a.Change(ctx, p.action("Create", ""), func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, p.action("Create"), func(ctx context.Context, c *access.Change) error {
 		if err := in.apply(&row); err != nil {
 			return err
 		}
@@ -55,7 +55,7 @@ func (p Principals) Create(ctx context.Context, a *access.Actor, in Labels) (sto
 
 // Update changes what is given.
 func (p Principals) Update(ctx context.Context, a *access.Actor, id string, in Labels) (store.Described, error) {
-	return p.edit(ctx, a, "Update", id, func(ctx context.Context, c *access.Change, row *store.Described) error {
+	return p.edit(ctx, a, p.action("Update").On(id), func(ctx context.Context, c *access.Change, row *store.Described) error {
 		if err := in.apply(row); err != nil {
 			return err
 		}
@@ -68,7 +68,7 @@ func (p Principals) Update(ctx context.Context, a *access.Actor, id string, in L
 
 // Delete removes one with its attachments, keys and tokens.
 func (p Principals) Delete(ctx context.Context, a *access.Actor, id string) error {
-	return p.actFor(ctx, a, p.action("Delete", id), func(ctx context.Context, c *access.Change) error {
+	return p.actFor(ctx, a, p.action("Delete").On(id), func(ctx context.Context, c *access.Change) error {
 		if err := p.table.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
 			return err
 		}

@@ -96,7 +96,7 @@ func findProvider(ctx context.Context, c *access.Change, a *access.Actor, kind s
 // of each social kind, which is made or changed as need be.
 func (s *Service) SaveProvider(ctx context.Context, a *access.Actor, kind social.Kind, id string, in ProviderInput) (Provider, error) {
 	var row store.Provider
-	err := a.Change(ctx, providers.action("Put", id), func(ctx context.Context, c *access.Change) (err error) {
+	err := a.Change(ctx, PutProvider.On(id), func(ctx context.Context, c *access.Change) (err error) {
 		row, err = findProvider(ctx, c, a, kind, id)
 		exists, err := store.Found(err)
 		if !exists && (err != nil || id != "") {
@@ -167,7 +167,7 @@ func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error)
 
 // DeleteProvider removes one. Those who came through it keep their sessions.
 func (s *Service) DeleteProvider(ctx context.Context, a *access.Actor, kind social.Kind, id string) error {
-	return a.Change(ctx, providers.action("Delete", id), func(ctx context.Context, c *access.Change) error {
+	return a.Change(ctx, DeleteProvider.On(id), func(ctx context.Context, c *access.Change) error {
 		row, err := findProvider(ctx, c, a, kind, id)
 		if err == nil {
 			err = store.Providers.Delete(ctx, c.Tx, a.Workspace.ID, row.ID)

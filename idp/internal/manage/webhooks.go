@@ -60,7 +60,7 @@ func (s *Service) Webhook(ctx context.Context, a *access.Actor, id string) (stor
 func (s *Service) CreateWebhook(ctx context.Context, a *access.Actor, in WebhookInput) (KeyedWebhook, error) {
 	row := store.Webhook{Owned: webhooks.owned(a), Events: store.Words{"*"}, Active: true}
 	secret := s.newWebhookSecret(&row)
-	err := a.Change(ctx, webhooks.action("Create", ""), func(ctx context.Context, c *access.Change) error {
+	err := a.Change(ctx, CreateWebhook, func(ctx context.Context, c *access.Change) error {
 		if err := s.applyWebhook(&row, in); err != nil {
 			return err
 		}
@@ -74,7 +74,7 @@ func (s *Service) CreateWebhook(ctx context.Context, a *access.Actor, in Webhook
 
 // UpdateWebhook changes what is given.
 func (s *Service) UpdateWebhook(ctx context.Context, a *access.Actor, id string, in WebhookInput) (store.Webhook, error) {
-	return webhooks.edit(ctx, a, "Update", id, func(ctx context.Context, c *access.Change, row *store.Webhook) error {
+	return webhooks.edit(ctx, a, UpdateWebhook.On(id), func(ctx context.Context, c *access.Change, row *store.Webhook) error {
 		if err := s.applyWebhook(row, in); err != nil {
 			return err
 		}
@@ -87,7 +87,7 @@ func (s *Service) UpdateWebhook(ctx context.Context, a *access.Actor, id string,
 
 // RotateWebhookSecret replaces the secret, for retries too.
 func (s *Service) RotateWebhookSecret(ctx context.Context, a *access.Actor, id string) (rotated KeyedWebhook, err error) {
-	rotated.Webhook, err = webhooks.edit(ctx, a, "Rotate", id, func(ctx context.Context, c *access.Change, row *store.Webhook) error {
+	rotated.Webhook, err = webhooks.edit(ctx, a, RotateWebhook.On(id), func(ctx context.Context, c *access.Change, row *store.Webhook) error {
 		rotated.Secret = s.newWebhookSecret(row)
 		if err := store.Webhooks.Update(ctx, c.Tx, row); err != nil {
 			return err
@@ -99,7 +99,7 @@ func (s *Service) RotateWebhookSecret(ctx context.Context, a *access.Actor, id s
 
 // DeleteWebhook removes a subscription and its deliveries, pending ones too.
 func (s *Service) DeleteWebhook(ctx context.Context, a *access.Actor, id string) error {
-	return a.Change(ctx, webhooks.action("Delete", id), func(ctx context.Context, c *access.Change) error {
+	return a.Change(ctx, DeleteWebhook.On(id), func(ctx context.Context, c *access.Change) error {
 		if err := store.Webhooks.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
 			return err
 		}
@@ -129,7 +129,7 @@ func (s *Service) Delivery(ctx context.Context, a *access.Actor, webhookID, id s
 
 // SendTestEvent queues an event for one subscription, whichever it subscribes to.
 func (s *Service) SendTestEvent(ctx context.Context, a *access.Actor, id string) error {
-	_, err := webhooks.edit(ctx, a, "Test", id, func(ctx context.Context, c *access.Change, row *store.Webhook) error {
+	_, err := webhooks.edit(ctx, a, TestWebhook.On(id), func(ctx context.Context, c *access.Change, row *store.Webhook) error {
 		if !row.Active {
 			return Conflict("this webhook is paused; make it active first")
 		}
