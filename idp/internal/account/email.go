@@ -33,8 +33,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, who signin.Recent, raw
 		if err := tx.Audit(ctx, who.Event(store.EmailChangeRequested, store.Metadata{Email: email})); err != nil {
 			return err
 		}
-		_, err := tx.UserByEmail(ctx, email)
-		if taken, err := store.Found(err); taken {
+		if taken, err := tx.EmailTaken(ctx, email); taken {
 			return s.Directory.SayTaken(ctx, tx, email)
 		} else if err != nil {
 			return err

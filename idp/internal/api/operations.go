@@ -54,9 +54,8 @@ func (a *API) operationRoutes() {
 	item(a, "POST "+users+"/{id}/send-password-reset", "As the operator, mail a user a reset link", m.SendPasswordReset)
 
 	scoped(a, does("GET /account/audit", "Read the audit log, newest first"), func(ctx context.Context, actor *access.Actor, in *auditFilter) ([]manage.Event, error) {
-		kind := strings.TrimSuffix(strings.TrimPrefix(in.Event, "huudis."), ".v1") // a webhook's name for it will do
 		return cut[manage.Event](&in.Paging)(m.Audit(ctx, actor, store.EventQuery{
-			Type: store.EventType(kind), Outcome: in.Outcome, Since: in.Since, Until: in.Until, Page: in.query(),
+			Type: store.EventNamed(in.Event), Outcome: in.Outcome, Since: in.Since, Until: in.Until, Page: in.query(),
 		}))
 	})
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/store"
@@ -99,7 +98,7 @@ func showDelivery(v *visit) (screen, error) {
 func webhookFields(w store.Webhook) []field {
 	types := []choice{{Value: "*", Label: "All events", Hint: "Also types that are added later. Untick this to choose among them."}}
 	for _, name := range store.Catalog() {
-		types = append(types, choice{Value: name, Label: eventLabel(store.EventType(strings.TrimSuffix(strings.TrimPrefix(name, "huudis."), ".v1")))})
+		types = append(types, choice{Value: name, Label: eventLabel(store.EventNamed(name))})
 	}
 	return []field{
 		{Name: "url", Label: "Endpoint", Value: w.URL, Example: "https://app.example.com/hooks/huudis", Required: true, Mono: true},

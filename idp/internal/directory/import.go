@@ -91,8 +91,7 @@ func (d *Directory) checkImport(ctx context.Context, job Import) (ImportResult, 
 			plan.Bad++
 			job.BadRow(line, bad)
 		} else {
-			_, err := d.Store.UserByEmail(ctx, user.Email)
-			exists, err := store.Found(err)
+			exists, err := d.Store.EmailTaken(ctx, user.Email)
 			if err != nil {
 				return err
 			}
@@ -161,8 +160,7 @@ func (d *Directory) importBatch(ctx context.Context, users []store.User) (existe
 		err = d.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 			start := time.Now()
 			for _, user := range users {
-				_, err := tx.UserByEmail(ctx, user.Email)
-				exists, err := store.Found(err)
+				exists, err := tx.EmailTaken(ctx, user.Email)
 				if err == nil && !exists {
 					err = d.create(ctx, tx, &user, contract.Peer{})
 				}

@@ -18,7 +18,7 @@ const invitationTTL = 7 * 24 * time.Hour
 // user and may not become one. The mail holds no words of the inviter's, who may
 // be anyone.
 func (d *Directory) SendInvitation(ctx context.Context, tx *store.Tx, i *store.Invitation) error {
-	i.ExpiresAt = tx.Now().Add(invitationTTL).Truncate(time.Millisecond).UTC()
+	i.ExpiresAt = tx.Stamp().Add(invitationTTL)
 	if err := tx.Invite(ctx, i); err != nil {
 		return err
 	}
@@ -31,8 +31,7 @@ func (d *Directory) SendInvitation(ctx context.Context, tx *store.Tx, i *store.I
 		place = "an account at " + place
 	}
 	message := mail.Message{To: i.Email, Subject: "You are invited to " + place}
-	_, err = tx.UserByEmail(ctx, i.Email)
-	if known, err := store.Found(err); err != nil {
+	if known, err := tx.EmailTaken(ctx, i.Email); err != nil {
 		return err
 	} else if known {
 		message.Intro = "You are invited to " + place + ". Your account page has the details, and lets you accept or decline."

@@ -14,8 +14,7 @@ import (
 // A taken address is store.ErrConflict.
 func (d *Directory) AddFromProvider(ctx context.Context, user store.User, identity store.Identity, peer contract.Peer) (store.User, error) {
 	err := d.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		_, err := tx.UserByEmail(ctx, user.Email)
-		if taken, err := store.Found(err); taken {
+		if taken, err := tx.EmailTaken(ctx, user.Email); taken {
 			return store.ErrConflict
 		} else if err != nil {
 			return err

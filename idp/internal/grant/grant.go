@@ -102,7 +102,7 @@ func (s *Service) mint(c Caller, user store.User, session *store.Session, scope 
 	claims := contract.Claims{
 		Subject: user.ID, Audience: c.ID, ClientID: c.ID, IssuedAt: now.Unix(), ExpiresAt: expiry.Unix(), ID: rand.Text(),
 		Scope: scope.String(), LoginID: session.LoginID, SessionID: session.ID, AccountID: user.AccountID,
-		IdentityID: user.ID, IdentityType: "user", MFAVerified: session.MFA, AMR: session.AMR, Profile: Profile(user, scope),
+		IdentityID: user.ID, IdentityType: string(store.PrincipalUser), MFAVerified: session.MFA, AMR: session.AMR, Profile: Profile(user, scope),
 	}
 	if c.Gate && c.AccessTokenTTL < time.Minute {
 		claims.ExpiresAt++ // cutting to whole seconds could halve so short a life

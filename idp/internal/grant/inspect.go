@@ -70,7 +70,7 @@ func (s *Service) Introspect(ctx context.Context, c Caller, raw string) (Introsp
 	return Introspection{Active: true, TokenType: "refresh_token", Claims: &contract.Claims{
 		Issuer: s.Signer.Issuer, Subject: t.User.ID, Audience: c.ID, ClientID: c.ID, ExpiresAt: t.ExpiresAt.Unix(),
 		Scope: t.Session.Scope.String(), LoginID: t.Session.LoginID, SessionID: t.Session.ID, AccountID: t.User.AccountID,
-		IdentityID: t.User.ID, IdentityType: "user", MFAVerified: t.Session.MFA, AMR: t.Session.AMR,
+		IdentityID: t.User.ID, IdentityType: string(store.PrincipalUser), MFAVerified: t.Session.MFA, AMR: t.Session.AMR,
 	}}, err
 }
 

@@ -70,7 +70,7 @@ func (s *Service) RevokeAccessKey(ctx context.Context, a *access.Actor, id strin
 		if !row.RevokedAt.IsZero() {
 			return nil
 		}
-		row.RevokedAt = c.Now().Truncate(time.Millisecond).UTC()
+		row.RevokedAt = c.Stamp()
 		if err := store.AccessKeys.Update(ctx, c.Tx, row); err != nil {
 			return err
 		}

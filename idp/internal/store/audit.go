@@ -70,7 +70,7 @@ func (tx *Tx) Audit(ctx context.Context, e Event) error {
 	if err != nil {
 		return err
 	}
-	e.ID, e.CreatedAt, e.Outcome = ident.New(ident.Event), time.UnixMilli(tx.millis()).UTC(), cmp.Or(e.Outcome, Success)
+	e.ID, e.CreatedAt, e.Outcome = ident.New(ident.Event), tx.Stamp(), cmp.Or(e.Outcome, Success)
 	e.WorkspaceID, err = one(ctx, &tx.Reader, scalar[string], `
 		INSERT INTO audit_log (id, workspace_id, event_type, outcome, actor_id, ip, user_agent, metadata, created_at)
 		VALUES ($1, COALESCE(NULLIF($2, ''), (SELECT root_workspace_id FROM instance)), $3, $4, $5, $6, $7, $8, $9) RETURNING workspace_id`,

@@ -34,6 +34,9 @@ type Reader struct {
 // Now is the store's clock.
 func (r *Reader) Now() time.Time { return r.now() }
 
+// Stamp is Now as it would be read back from a column.
+func (r *Reader) Stamp() time.Time { return time.UnixMilli(r.millis()).UTC() }
+
 func (r *Reader) millis() int64 { return r.now().UnixMilli() }
 
 // all runs a query. fields lists where in a T the columns go.

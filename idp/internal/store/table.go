@@ -69,7 +69,7 @@ func (t Table[T]) Anywhere(ctx context.Context, r *Reader, id string) (T, error)
 func (t Table[T]) Insert(ctx context.Context, tx *Tx, row *T) error {
 	values := t.fields(row)
 	if created, ok := values[2].(*instant); ok {
-		*created = instant(time.UnixMilli(tx.millis()).UTC())
+		*created = instant(tx.Stamp())
 	}
 	t.announce(tx, values[1])
 	marks := make([]string, len(values))

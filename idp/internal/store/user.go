@@ -54,6 +54,12 @@ func (r *Reader) UserByEmail(ctx context.Context, email emailaddr.Address) (User
 	return one(ctx, r, (*User).fields, `SELECT `+userColumns+` FROM users u WHERE u.email = $1`, email)
 }
 
+// EmailTaken reports whether an address has a user.
+func (r *Reader) EmailTaken(ctx context.Context, email emailaddr.Address) (bool, error) {
+	_, err := r.UserByEmail(ctx, email)
+	return Found(err)
+}
+
 // LockUser comes first in a transaction that starts or ends a user's logins or
 // sessions, so that none can start unseen while another signs the user out.
 func (tx *Tx) LockUser(ctx context.Context, id string) (User, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/riverqueue/river"
@@ -68,6 +69,11 @@ var published = []EventType{
 
 func (e EventType) webhookType() string { return "huudis." + string(e) + ".v1" }
 
+// EventNamed takes an event's own name, or the one that webhooks know it by.
+func EventNamed(name string) EventType {
+	return EventType(strings.TrimSuffix(strings.TrimPrefix(name, "huudis."), ".v1"))
+}
+
 // Catalog lists the types that a webhook can subscribe to.
 func Catalog() []string {
 	types := make([]string, len(published))
@@ -113,7 +119,7 @@ func (tx *Tx) publish(ctx context.Context, e Event) error {
 // DeliverTest queues an event that only says that the webhook was tested.
 func (tx *Tx) DeliverTest(ctx context.Context, hook Webhook) error {
 	return tx.deliverEvent(ctx, hook, Event{
-		ID: ident.New(ident.Event), Type: WebhookTested, CreatedAt: time.UnixMilli(tx.millis()).UTC(), Metadata: Metadata{ResourceID: hook.ID},
+		ID: ident.New(ident.Event), Type: WebhookTested, CreatedAt: tx.Stamp(), Metadata: Metadata{ResourceID: hook.ID},
 	})
 }
 

@@ -27,7 +27,7 @@ func (w *Workspace) fields() []any {
 
 // CreateWorkspace adds a workspace to an account.
 func (tx *Tx) CreateWorkspace(ctx context.Context, accountID, name string) (Workspace, error) {
-	ws := Workspace{ID: ident.New(ident.Workspace), AccountID: accountID, Name: name, CreatedAt: time.UnixMilli(tx.millis()).UTC()}
+	ws := Workspace{ID: ident.New(ident.Workspace), AccountID: accountID, Name: name, CreatedAt: tx.Stamp()}
 	ws.Slug = slug(name, ws.ID)
 	if err := tx.exec(ctx, `INSERT INTO workspaces (id, account_id, name, slug, created_at) VALUES ($1, $2, $3, $4, $5)`,
 		ws.ID, ws.AccountID, ws.Name, ws.Slug, instant(ws.CreatedAt)); err != nil {
