@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"context"
-	"errors"
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/manage"
@@ -28,7 +27,7 @@ type invitationInput struct {
 func inside[I, O any](a *API, o op, id func(*I) string, serve func(context.Context, *access.Actor, *I) (O, error)) {
 	register(a, o, func(ctx context.Context, v *visit, in *I) (out O, err error) {
 		actor, err := access.Enter(ctx, a.Manage.Store, v.Caller, id(in))
-		if _, outside := errors.AsType[access.Denied](err); outside || err == nil && actor.Workspace.ID != id(in) {
+		if is[access.Denied](err) || err == nil && actor.Workspace.ID != id(in) {
 			err = store.ErrNotFound
 		}
 		if err != nil {

@@ -53,7 +53,7 @@ func listAPIKeys(v *visit) (screen, error) {
 		Cards: []card{{Table: paged(v, "page", table{Columns: []string{"Key", "Product", "For", "Status"}, Empty: "No API keys", Help: help}, keys, func(k manage.APIKey) row {
 			live := k.RevokedAt.IsZero()
 			return cells(cell{Text: k.Name, Sub: k.KeyID}, cell{Text: k.Product, Sub: k.Scopes.String()}, cell{Text: tenantName(k.Tenant)},
-				cell{Badges: append(badgeIf(live, "Active", good), badgeIf(!live, "Revoked", plain)...), Sub: "Since " + date(cmp.Or(k.RevokedAt, k.CreatedAt))}).
+				cell{Badges: stateBadge(live, "Active", "Revoked"), Sub: "Since " + date(cmp.Or(k.RevokedAt, k.CreatedAt))}).
 				with(button{Label: "Revoke", About: k.Name, Href: when(live, v.to(v.revoking(k), "api-keys", k.ID, "revoke"))})
 		})}},
 	}, err

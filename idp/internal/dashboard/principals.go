@@ -143,3 +143,12 @@ func (v *visit) principalCell(id string) cell {
 	}
 	return c
 }
+
+// origin is the principal on whose page a task was begun, if it was. Its page is
+// then the way back, and otherwise the list is.
+func (v *visit) origin(list string) (principalID, back string) {
+	if id := v.R.URL.Query().Get("principal"); id != "" && v.nameOf(id) != id {
+		return id, cmp.Or(v.principalCell(id).Href, v.url(list))
+	}
+	return "", v.url(list)
+}

@@ -26,9 +26,7 @@ func providerKind(value string) choice {
 	return choice{}
 }
 
-func enabledBadge(p manage.Provider) []badge {
-	return append(badgeIf(p.Enabled, "Enabled", good), badgeIf(!p.Enabled, "Disabled", plain)...)
-}
+func enabledBadge(p manage.Provider) []badge { return stateBadge(p.Enabled, "Enabled", "Disabled") }
 
 // providerKey is how the service knows a provider: a social one by its kind alone.
 func providerKey(p manage.Provider) string { return when(p.Type == string(social.OIDC), p.ID) }

@@ -59,6 +59,14 @@ type badge struct {
 
 func badgeIf(condition bool, text string, t tone) []badge { return when(condition, []badge{{text, t}}) }
 
+// stateBadge is for something that is on or off.
+func stateBadge(on bool, ifOn, ifOff string) []badge {
+	if on {
+		return []badge{{ifOn, good}}
+	}
+	return []badge{{ifOff, plain}}
+}
+
 // button is left out if it has no address.
 type button struct {
 	Label, Href string

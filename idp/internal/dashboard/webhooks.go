@@ -10,9 +10,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
-func activeBadge(w store.Webhook) []badge {
-	return append(badgeIf(w.Active, "Active", good), badgeIf(!w.Active, "Paused", plain)...)
-}
+func activeBadge(w store.Webhook) []badge { return stateBadge(w.Active, "Active", "Paused") }
 
 func hearsAll(w store.Webhook) bool { return slices.Contains(w.Events, "*") }
 
