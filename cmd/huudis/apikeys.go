@@ -1,7 +1,6 @@
 package main
 
 import (
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,7 +25,7 @@ type apiKey struct {
 
 func (k apiKey) fields() []field {
 	return []field{
-		column("ID", k.ID), column("Name", k.Name), column("Product", k.Product), column("Tenant", k.Tenant), column("Scopes", strings.Join(k.Scopes, " ")),
+		column("ID", k.ID), column("Name", k.Name), column("Product", k.Product), column("Tenant", k.Tenant), column("Scopes", words(k.Scopes)),
 		extra("Created", when(k.CreatedAt)), extra("Created by", k.CreatedBy), column("Revoked", when(k.RevokedAt)), extra("Secret", k.Secret),
 	}
 }

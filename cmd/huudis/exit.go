@@ -34,7 +34,7 @@ func exitCode(err error) int {
 	if c, ok := errors.AsType[coded](err); ok {
 		return c.code
 	}
-	if _, down := errors.AsType[outage](err); down {
+	if isOutage(err) {
 		return exitUnavailable
 	}
 	if errors.Is(err, errNotSignedIn) || refused(err, "invalid_grant") || refused(err, "invalid_token") {

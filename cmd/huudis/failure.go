@@ -18,6 +18,11 @@ func (o outage) Error() string {
 	return fmt.Sprintf("the provider is unavailable: %v. No tokens were deleted; check the address and your network, or try again later", o.cause)
 }
 
+func isOutage(err error) bool {
+	_, ok := errors.AsType[outage](err)
+	return ok
+}
+
 // refusal is the provider's no.
 type refusal struct {
 	Code        string `json:"error"`

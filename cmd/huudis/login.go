@@ -85,7 +85,6 @@ func deviceFlow(ctx context.Context, server *provider, scope string, out io.Writ
 	for {
 		token, err := config.DeviceAccessToken(ctx, device)
 		err = classify(err)
-		_, down := errors.AsType[outage](err)
 		switch {
 		case err == nil:
 			return token, nil
@@ -95,7 +94,7 @@ func deviceFlow(ctx context.Context, server *provider, scope string, out io.Writ
 			return nil, errors.New("the request was denied in the browser; run the command again to retry")
 		case refused(err, "expired_token") || !device.Expiry.IsZero() && time.Now().After(device.Expiry):
 			return nil, errors.New("the code expired before it was approved; run the command again")
-		case !down:
+		case !isOutage(err):
 			return nil, fmt.Errorf("%w; run the command again", err)
 		}
 		fmt.Fprintln(out, "The provider is unavailable. Still waiting...")

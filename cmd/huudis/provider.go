@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -50,7 +49,7 @@ type provider struct {
 func discover(ctx context.Context, issuer, clientID string) (*provider, error) {
 	p := &provider{clientID: clientID}
 	body, err := send(ctx, issuer+"/.well-known/openid-configuration", "", nil)
-	if _, down := errors.AsType[outage](err); down {
+	if isOutage(err) {
 		return nil, err
 	}
 	if err != nil || json.Unmarshal(body, p) != nil || p.Issuer == "" {

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -67,7 +66,7 @@ type reply struct {
 func (api rest) do(ctx context.Context, r request) (got reply, err error) {
 	err = api.profile.authorized(ctx, func(c credentials) (err error) {
 		got, err = api.roundTrip(ctx, c, r)
-		if _, down := errors.AsType[outage](err); down && r.changes() && got.retryAfter == "" {
+		if isOutage(err) && r.changes() && got.retryAfter == "" {
 			return fmt.Errorf("%w. The change may have been made, so look before you repeat it", err)
 		}
 		return err

@@ -43,7 +43,7 @@ func (p *profile) token(ctx context.Context, rejected string) (c credentials, er
 			return nil
 		}
 		fresh, err := p.refresh(ctx, c)
-		if _, down := errors.AsType[outage](err); down && liveUntil(c.ExpiresAt) {
+		if isOutage(err) && liveUntil(c.ExpiresAt) {
 			return nil
 		}
 		c = fresh
