@@ -37,18 +37,6 @@ type APIKeyInput struct {
 	Tenant  string   `json:"tenant,omitempty" maxLength:"64" doc:"Default: the caller's at that product"`
 }
 
-// KeyedProducts lists the products whose gates take keys.
-func (s *Service) KeyedProducts() []string {
-	var products []string
-	for id, c := range s.Clients.Declared {
-		if c.KeysBy != "" {
-			products = append(products, id)
-		}
-	}
-	slices.Sort(products)
-	return products
-}
-
 // APIKeys lists the workspace's, and those of the actor's own tenant. Someone who
 // may not list the first still sees the second.
 func (s *Service) APIKeys(ctx context.Context, a *access.Actor) ([]APIKey, error) {
@@ -64,6 +52,18 @@ func (s *Service) APIKeys(ctx context.Context, a *access.Actor) ([]APIKey, error
 		list = append(list, showAPIKey(row, ""))
 	}
 	return list, nil
+}
+
+// OwnAPIKeys lists those of the actor's own tenant, which takes no permission.
+func (s *Service) OwnAPIKeys(ctx context.Context, a *access.Actor) (list []APIKey, err error) {
+	if a.PinnedTo != "" {
+		return nil, nil
+	}
+	rows, err := s.Store.PersonalAPIKeys(ctx, a.ID)
+	for _, row := range rows {
+		list = append(list, showAPIKey(row, ""))
+	}
+	return list, err
 }
 
 // CreateAPIKey makes a key for a tenant of the actor's. It has the actor's rights

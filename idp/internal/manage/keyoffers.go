@@ -1,11 +1,23 @@
 package manage
 
 import (
-	"context"
+	"slices"
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/internal/contract"
 )
+
+// KeyedProducts lists the products whose gates take keys.
+func (s *Service) KeyedProducts() []string {
+	var products []string
+	for id, c := range s.Clients.Declared {
+		if c.KeysBy != "" {
+			products = append(products, id)
+		}
+	}
+	slices.Sort(products)
+	return products
+}
 
 // KeyOffer is a product and a tenant that an API key can be made for.
 type KeyOffer struct {
@@ -35,16 +47,4 @@ func sharedKeyAction(tenancy contract.Tenancy) access.Action {
 	action := apiKeys.action("Create")
 	action.AccountWide = tenancy == contract.ByAccount
 	return action
-}
-
-// OwnAPIKeys lists those of the actor's own tenant, which takes no permission.
-func (s *Service) OwnAPIKeys(ctx context.Context, a *access.Actor) (list []APIKey, err error) {
-	if a.PinnedTo != "" {
-		return nil, nil
-	}
-	rows, err := s.Store.PersonalAPIKeys(ctx, a.ID)
-	for _, row := range rows {
-		list = append(list, showAPIKey(row, ""))
-	}
-	return list, err
 }

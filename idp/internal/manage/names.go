@@ -38,14 +38,6 @@ func (s *Service) NameOf(ctx context.Context, a *access.Actor, may access.Permis
 
 func describedName(d store.Described) string { return d.Name }
 
-func (k collection[T]) name(ctx context.Context, db *store.Reader, a *access.Actor, may access.Permissions, id string, of func(T) string) (string, error) {
-	if !may.Allow(k.action("Get").On(id)) {
-		return "", nil
-	}
-	row, err := k.table.Get(ctx, db, a.Workspace.ID, id)
-	return of(row), err
-}
-
 // userName prefers the address, since anyone can take any name.
 func userName(ctx context.Context, db *store.Reader, a *access.Actor, may access.Permissions, id string) (string, error) {
 	if may.Allow(GetMember.On(id)) {

@@ -3,15 +3,11 @@ package manage
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/huudis/huudis/idp/internal/access"
-	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
 )
-
-const defaultTokenTTL = 90 * 24 * time.Hour
 
 var accessKeys = collection[store.AccessKey]{store.AccessKeys, "AccessKey", "AccessKeys", "access-key", ident.AccessKey, 10 * maxRows}
 
@@ -80,37 +76,4 @@ func (s *Service) RevokeAccessKey(ctx context.Context, a *access.Actor, id strin
 		return c.Record(ctx, store.AccessKeyRevoked, store.Metadata{PrincipalID: row.PrincipalID})
 	})
 	return AccessKey{AccessKey: row, AccessKeyID: row.ID}, err
-}
-
-// Tokens lists a service account's long-lived tokens.
-func (s *Service) Tokens(ctx context.Context, a *access.Actor, id string) ([]store.MachineToken, error) {
-	if _, err := ServiceAccounts.get(ctx, a, id); err != nil {
-		return nil, err
-	}
-	return s.Store.LongLivedTokens(ctx, a.Workspace.ID, id)
-}
-
-// CreateToken makes a long-lived token for a service account whose rights the
-// actor holds.
-func (s *Service) CreateToken(ctx context.Context, a *access.Actor, id, audience string, ttl time.Duration) (issued machine.Issued, err error) {
-	err = ServiceAccounts.actFor(ctx, a, CreateToken.On(id), func(ctx context.Context, c *access.Change) error {
-		issued, err = s.Machines.Issue(ctx, c.Tx, a.Workspace, store.PrincipalService,
-			store.MachineToken{PrincipalID: id, Audience: audience}, cmp.Or(ttl, defaultTokenTTL))
-		if err != nil {
-			return err
-		}
-		return c.Record(ctx, store.MachineIssued, store.Metadata{SessionID: issued.ID, ClientID: issued.Audience})
-	})
-	return issued, err
-}
-
-// RevokeToken ends one of a service account's tokens.
-func (s *Service) RevokeToken(ctx context.Context, a *access.Actor, id, tokenID string) error {
-	return a.Change(ctx, RevokeToken.On(id), func(ctx context.Context, c *access.Change) error {
-		n, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{ID: tokenID, WorkspaceID: a.Workspace.ID}, PrincipalID: id})
-		if n == 0 {
-			return cmp.Or(err, store.ErrNotFound)
-		}
-		return c.Record(ctx, store.MachineRevoked, store.Metadata{SessionID: tokenID})
-	})
 }

@@ -1,0 +1,75 @@
+package manage
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/weburl"
+)
+
+func invalid(field, format string, args ...any) error {
+	return &directory.FieldError{Field: field, Err: fmt.Errorf(format, args...)}
+}
+
+// set takes a value of a partial update, if it was given.
+func set[T any](into, given *T) {
+	if given != nil {
+		*into = *given
+	}
+}
+
+// Labels are the name and description of a thing. In an update, what is left
+// out stays.
+type Labels struct {
+	Name        *string `json:"name,omitempty" doc:"Required on creation; at most 120 characters"`
+	Description *string `json:"description,omitempty"`
+}
+
+func (l Labels) apply(d *store.Described) (err error) {
+	set(&d.Name, l.Name)
+	set(&d.Description, l.Description)
+	if d.Name, err = requiredName(d.Name); err != nil {
+		return err
+	}
+	return checkDescription(d.Description)
+}
+
+func requiredName(raw string) (string, error) {
+	name, err := directory.CleanName(raw)
+	if err == nil && name == "" {
+		err = errors.New("a name is required")
+	}
+	if err != nil {
+		return "", invalid("name", "%w", err)
+	}
+	return name, nil
+}
+
+func checkDescription(text string) error {
+	if utf8.RuneCountInString(text) > maxDescription {
+		return invalid("description", "a description has at most %d characters", maxDescription)
+	}
+	return nil
+}
+
+// checkEgress refuses at once what the guard is sure to. Other names are judged
+// when they are dialled.
+func (s *Service) checkEgress(field, raw string) error {
+	u, ok := weburl.ParseHTTP(raw)
+	if !ok || u.User != nil || len(raw) > maxURL || strings.ContainsAny(raw, " #") {
+		return invalid(field, "write it like https://app.example.com/path, with no credentials or fragment, in at most %d bytes", maxURL)
+	}
+	addr, err := netip.ParseAddr(u.Hostname())
+	if err != nil && weburl.IsLoopback(u.Hostname()) {
+		addr, err = netip.AddrFrom4([4]byte{127, 0, 0, 1}), nil
+	}
+	if err == nil && !s.Guard.Permits(addr) {
+		return invalid(field, "%s is not a public address; the operator can permit it with allow_egress", u.Hostname())
+	}
+	return nil
+}

@@ -1,0 +1,76 @@
+package manage
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/store"
+)
+
+// Services lists those that the account has enabled.
+func (s *Service) Services(ctx context.Context, a *access.Actor) ([]string, error) {
+	db, err := a.Read(ctx, ListServices)
+	if err != nil {
+		return nil, err
+	}
+	return access.Services(ctx, db, a.Workspace.AccountID)
+}
+
+var serviceName = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,31}$`)
+
+// SetServices enables or disables products, and returns those that are then enabled.
+func (s *Service) SetServices(ctx context.Context, a *access.Actor, names []string, enabled bool) (now []string, err error) {
+	action, event := DisableServices, store.ServiceDisabled
+	if enabled {
+		action, event = EnableServices, store.ServiceEnabled
+	}
+	err = a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
+		for _, name := range names {
+			switch {
+			case name == access.OwnService && enabled:
+				continue
+			case name == access.OwnService:
+				return invalid("services", "huudis is permanent")
+			case !serviceName.MatchString(name):
+				return invalid("services", "%.40q is not a product's name; those are up to 32 of a-z, 0-9, _ and -", name)
+			}
+			changed, err := c.SetService(ctx, a.Workspace.AccountID, name, enabled)
+			if changed && !enabled {
+				err = withdrawService(ctx, c, a.Workspace.AccountID, name)
+			}
+			if changed && err == nil {
+				err = c.Record(ctx, event, store.Metadata{Service: name})
+			}
+			if err != nil {
+				return err
+			}
+		}
+		if now, err = access.Services(ctx, &c.Reader, a.Workspace.AccountID); err == nil && len(now) > maxFew {
+			return Conflict(fmt.Sprintf("an account has at most %d services", maxFew))
+		}
+		return err
+	})
+	return now, err
+}
+
+// withdrawService takes back what enabling a product gave: its canned policies,
+// and tokens for it.
+func withdrawService(ctx context.Context, c *access.Change, accountID, name string) error {
+	workspaces, err := c.Workspaces(ctx, accountID)
+	if err != nil {
+		return err
+	}
+	for _, ws := range workspaces {
+		for _, p := range access.Canned(name) {
+			if err := c.DetachPolicy(ctx, ws.ID, p.ID); err != nil {
+				return err
+			}
+		}
+		if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{WorkspaceID: ws.ID}, Audience: name}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
