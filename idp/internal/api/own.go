@@ -4,13 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
-	"time"
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/directory"
-	"github.com/huudis/huudis/idp/internal/factor"
-	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
@@ -39,68 +35,6 @@ type passwordChange struct {
 type emailChange struct {
 	Email    string `json:"email"`
 	Password string `json:"password,omitempty" doc:"Required if the user has one"`
-}
-
-type linkedAccount struct {
-	Provider string `json:"provider"`
-	Email    string `json:"email"`
-}
-
-type connectedApp struct {
-	ClientID string   `json:"clientId"`
-	Name     string   `json:"name"`
-	Scopes   []string `json:"scopes"`
-}
-
-type device struct {
-	ID         string           `json:"id"`
-	Type       store.FactorKind `json:"type"`
-	Label      string           `json:"label"`
-	CreatedAt  time.Time        `json:"createdAt"`
-	LastUsedAt time.Time        `json:"lastUsedAt,omitzero"`
-}
-
-type enrolment struct {
-	Label string `json:"label,omitempty"`
-}
-
-type confirmation struct {
-	DeviceID string `json:"deviceId"`
-	Code     string `json:"code"`
-}
-
-// providerItem names a provider.
-type providerItem struct {
-	Provider string `path:"provider"`
-}
-
-// clientItem names a client.
-type clientItem struct {
-	ClientID string `path:"clientId"`
-}
-
-func (l linkedAccount) Key() string { return l.Provider }
-func (c connectedApp) Key() string  { return c.ClientID }
-func (d device) Key() string        { return d.ID }
-
-func mapped[A, B any](convert func(A) B) func([]A, error) ([]B, error) {
-	return func(rows []A, err error) ([]B, error) {
-		list := make([]B, len(rows))
-		for i, row := range rows {
-			list[i] = convert(row)
-		}
-		return list, err
-	}
-}
-
-// having is store.ErrNotFound unless a list has the key.
-func having[T keyed](key string) func([]T, error) error {
-	return func(rows []T, err error) error {
-		if err == nil && !slices.ContainsFunc(rows, func(row T) bool { return row.Key() == key }) {
-			return store.ErrNotFound
-		}
-		return err
-	}
 }
 
 // recent adds a route that changes how the caller signs in.
@@ -196,53 +130,5 @@ func (a *API) sessionRoutes() {
 	})
 	register(a, does("POST /account/sessions/revoke-all", "End all your logins and other sessions").by(people), func(ctx context.Context, v *visit, _ *none) (done, error) {
 		return finished(a.Accounts.SignOut.Others(ctx, v.ID, signout.Keep{SessionID: v.Session.ID}, v.Peer))
-	})
-}
-
-func (a *API) linkRoutes() {
-	linked := func(ctx context.Context, v *visit) ([]linkedAccount, error) {
-		return mapped(func(i store.Identity) linkedAccount { return linkedAccount{i.ProviderID, i.Email} })(a.Manage.Store.Identities(ctx, v.ID))
-	}
-	connected := func(ctx context.Context, v *visit) ([]connectedApp, error) {
-		return mapped(func(c grant.ConnectedApp) connectedApp { return connectedApp{c.Client.ID, c.Client.Name, c.Scope} })(a.Grants.ConnectedApps(ctx, v.ID))
-	}
-	register(a, does("GET /account/linked-accounts", "List your linked providers").by(people), func(ctx context.Context, v *visit, in *Paging) ([]linkedAccount, error) {
-		return paged[linkedAccount](in)(linked(ctx, v))
-	})
-	recent(a, does("DELETE /account/linked-accounts/{provider}", "Unlink a provider"), func(ctx context.Context, v *visit, who signin.Recent, in *providerItem) (done, error) {
-		if err := having[linkedAccount](in.Provider)(linked(ctx, v)); err != nil {
-			return done{}, err
-		}
-		return finished(a.Accounts.Unlink(ctx, who, in.Provider))
-	})
-	register(a, does("GET /account/connected-apps", "List the apps that you have allowed").by(people), func(ctx context.Context, v *visit, in *Paging) ([]connectedApp, error) {
-		return paged[connectedApp](in)(connected(ctx, v))
-	})
-	register(a, does("POST /account/connected-apps/{clientId}/revoke", "Withdraw your consent").by(people), func(ctx context.Context, v *visit, in *clientItem) (done, error) {
-		if err := having[connectedApp](in.ClientID)(connected(ctx, v)); err != nil {
-			return done{}, err
-		}
-		return finished(a.Grants.WithdrawConsent(ctx, v.ID, in.ClientID, v.Peer))
-	})
-}
-
-func (a *API) factorRoutes() {
-	devices := func(ctx context.Context, v *visit) ([]device, error) {
-		return mapped(func(f store.Factor) device { return device{f.ID, f.Kind, f.Label, f.CreatedAt, f.LastUsedAt} })(a.Manage.Store.Factors(ctx, v.ID))
-	}
-	recent(a, creates("POST /mfa/enroll", "Begin to enrol an authenticator app"), func(ctx context.Context, _ *visit, who signin.Recent, in *withBody[enrolment]) (factor.Kept, error) {
-		return a.Factors.KeepOffer(ctx, who, in.Body.Label)
-	})
-	recent(a, does("POST /mfa/verify-enrollment", "Confirm it with a code"), func(ctx context.Context, _ *visit, who signin.Recent, in *withBody[confirmation]) (done, error) {
-		return finished(a.Factors.ConfirmKept(ctx, who, in.Body.DeviceID, in.Body.Code))
-	})
-	register(a, does("GET /mfa/devices", "List your second factors").by(people), func(ctx context.Context, v *visit, in *Paging) ([]device, error) {
-		return paged[device](in)(devices(ctx, v))
-	})
-	recent(a, does("DELETE /mfa/devices/{id}", "Remove a second factor"), func(ctx context.Context, v *visit, who signin.Recent, in *Item) (done, error) {
-		if err := having[device](in.ID)(devices(ctx, v)); err != nil {
-			return done{}, err
-		}
-		return finished(a.Accounts.RemoveFactor(ctx, who, in.ID))
 	})
 }

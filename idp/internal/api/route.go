@@ -1,16 +1,13 @@
 package api
 
 import (
-	"cmp"
 	"context"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/huudis/huudis/idp/internal/access"
-	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/envelope"
 	"github.com/huudis/huudis/internal/params"
 )
@@ -55,41 +52,6 @@ type (
 		Paging
 	}
 )
-
-// Paging asks for a page of a list.
-type Paging struct {
-	Limit  int    `query:"limit" default:"25" minimum:"1" maximum:"100"`
-	Cursor string `query:"cursor" maxLength:"64" doc:"meta.cursor of the page before"`
-	next   *envelope.Paging
-}
-
-func (p *Paging) paging() *envelope.Paging { return p.next }
-
-// query asks for one row more, which tells whether there is another page.
-func (p *Paging) query() store.Page { return store.Page{After: p.Cursor, Limit: p.Limit + 1} }
-
-type keyed interface{ Key() string }
-
-// cut makes a page of the answer to query.
-func cut[T keyed](p *Paging) func([]T, error) ([]T, error) {
-	return func(rows []T, err error) ([]T, error) {
-		p.next = &envelope.Paging{HasMore: len(rows) > p.Limit}
-		if p.next.HasMore {
-			rows = rows[:p.Limit]
-			p.next.Cursor = new(rows[len(rows)-1].Key())
-		}
-		return append([]T{}, rows...), err
-	}
-}
-
-// paged makes a page of a whole list, in the order of its keys.
-func paged[T keyed](p *Paging) func([]T, error) ([]T, error) {
-	return func(rows []T, err error) ([]T, error) {
-		rows = slices.DeleteFunc(rows, func(row T) bool { return row.Key() <= p.Cursor })
-		slices.SortFunc(rows, func(a, b T) int { return cmp.Compare(a.Key(), b.Key()) })
-		return cut[T](p)(rows, err)
-	}
-}
 
 // done is the data of an action that has no other result.
 type done struct {
