@@ -19,6 +19,14 @@ func (tx *Tx) announce(kind contract.ChangeKind, subject string, until time.Time
 	tx.changes = append(tx.changes, contract.Change{Kind: kind, Subject: subject, Until: until.Add(clockSkew)})
 }
 
+// announceRights has every node read again what it knows of a workspace, an
+// account or a key.
+func (tx *Tx) announceRights(id string) {
+	if n := len(tx.changes); n == 0 || tx.changes[n-1].Kind != contract.RightsChanged || tx.changes[n-1].Subject != id {
+		tx.announce(contract.RightsChanged, id, tx.now())
+	}
+}
+
 // logChanges numbers the changes from a counter in the instance row, whose
 // lock lasts until commit. So rows become visible in the order of their
 // numbers, with no gaps; numbers from a sequence would do neither.

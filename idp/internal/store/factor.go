@@ -95,12 +95,6 @@ func (tx *Tx) SpendRecoveryCode(ctx context.Context, userID string, hash []byte)
 	return tx.change(ctx, ErrNotFound, `DELETE FROM recovery_codes WHERE user_id = $1 AND code_hash = $2`, userID, hash)
 }
 
-// SpendVoucher notes that a voucher was used. Of simultaneous calls, all but
-// one get ErrConflict.
-func (tx *Tx) SpendVoucher(ctx context.Context, id string, expires time.Time) error {
-	return tx.change(ctx, ErrConflict, `INSERT INTO spent_vouchers (id, expires_at) VALUES ($1, $2) ON CONFLICT DO NOTHING`, id, instant(expires))
-}
-
 // SaveFactorOffer keeps a user's one unconfirmed enrolment.
 func (tx *Tx) SaveFactorOffer(ctx context.Context, userID, id, voucher string, expires time.Time) error {
 	return tx.exec(ctx, `INSERT INTO factor_offers (id, user_id, voucher, expires_at) VALUES ($1, $2, $3, $4)

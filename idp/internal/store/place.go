@@ -18,26 +18,6 @@ func (r *Reader) Place(ctx context.Context, id string) (contract.Place, error) {
 	return p, err
 }
 
-// announceRights has every node read again what it knows of a workspace, an
-// account or a key.
-func (tx *Tx) announceRights(id string) {
-	if n := len(tx.changes); n == 0 || tx.changes[n-1].Kind != contract.RightsChanged || tx.changes[n-1].Subject != id {
-		tx.announce(contract.RightsChanged, id, tx.now())
-	}
-}
-
-// BindToPartner records who provisioned an account. It returns ErrConflict if
-// the order's hash, which may be nil, is another account's.
-func (tx *Tx) BindToPartner(ctx context.Context, accountID, partner string, orderHash []byte) error {
-	return tx.exec(ctx, `INSERT INTO partner_accounts (account_id, partner, order_hash) VALUES ($1, $2, $3)`, accountID, partner, orderHash)
-}
-
-// OrderedWorkspace finds the first workspace of the account that an order made.
-func (r *Reader) OrderedWorkspace(ctx context.Context, orderHash []byte) (Workspace, error) {
-	return one(ctx, r, (*Workspace).fields,
-		selectWorkspace+`account_id = (SELECT account_id FROM partner_accounts WHERE order_hash = $1) ORDER BY id LIMIT 1`, orderHash)
-}
-
 // GroupsByUser maps each member of a workspace's groups to those groups, by name.
 func (r *Reader) GroupsByUser(ctx context.Context, workspaceID string) (map[string][]contract.Group, error) {
 	type row struct {

@@ -1,7 +1,5 @@
 package store
 
-import "context"
-
 // Provider is an identity provider that a workspace has brought.
 type Provider struct {
 	Owned
@@ -19,36 +17,3 @@ type Provider struct {
 var Providers = Table[Provider]{"providers", "kind, name, issuer, client_id, sealed_secret, team_id, key_id, enabled", func(p *Provider) []any {
 	return p.with(&p.Kind, &p.Name, &p.Issuer, &p.ClientID, &p.SealedSecret, &p.TeamID, &p.KeyID, &p.Enabled)
 }}
-
-// Identity is who someone is at an outside provider.
-type Identity struct {
-	ProviderID string `json:"providerId"`
-	Issuer     string `json:"issuer"`
-	Subject    string `json:"subject"`
-	// Email is only for showing. An identity is never found by it.
-	Email string `json:"email"`
-}
-
-// AddIdentity returns ErrConflict if the identity has a user, or the user has
-// an identity at that provider.
-func (tx *Tx) AddIdentity(ctx context.Context, userID string, i Identity) error {
-	return tx.change(ctx, ErrConflict, `INSERT INTO identities (provider_id, issuer, subject, user_id, email, created_at)
-		VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING`, i.ProviderID, i.Issuer, i.Subject, userID, i.Email, tx.millis())
-}
-
-// UserByIdentity finds the user whom an identity is linked to.
-func (r *Reader) UserByIdentity(ctx context.Context, i Identity) (User, error) {
-	return one(ctx, r, (*User).fields, `SELECT `+userColumns+` FROM identities i JOIN users u ON u.id = i.user_id
-		WHERE i.provider_id = $1 AND i.issuer = $2 AND i.subject = $3`, i.ProviderID, i.Issuer, i.Subject)
-}
-
-// Identities lists a user's, oldest first.
-func (r *Reader) Identities(ctx context.Context, userID string) ([]Identity, error) {
-	return all(ctx, r, func(i *Identity) []any { return []any{&i.ProviderID, &i.Issuer, &i.Subject, &i.Email} },
-		`SELECT provider_id, issuer, subject, email FROM identities WHERE user_id = $1 ORDER BY created_at, provider_id`, userID)
-}
-
-// DropIdentity unlinks one of a user's providers or, with no id, all of them.
-func (tx *Tx) DropIdentity(ctx context.Context, userID, providerID string) error {
-	return tx.exec(ctx, `DELETE FROM identities WHERE user_id = $1 AND ($2 = '' OR provider_id = $2)`, userID, providerID)
-}

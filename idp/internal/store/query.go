@@ -83,6 +83,11 @@ func one[T any](ctx context.Context, r *Reader, fields func(*T) []any, query str
 // query anew each time.
 func limitAt(place int) string { return fmt.Sprintf("$%d + 0", place) }
 
+// qualified puts a table's name before each of its columns.
+func qualified(table, columns string) string {
+	return table + "." + strings.Join(strings.Fields(columns), " "+table+".")
+}
+
 // scalar is the fields function for a query of one column.
 func scalar[T any](v *T) []any { return []any{v} }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -64,9 +63,4 @@ func (tx *Tx) addRefreshToken(ctx context.Context, hash []byte, sessionID string
 func (tx *Tx) StartGrace(ctx context.Context, sessionID string, generation int64, until time.Time) error {
 	return tx.exec(ctx, `UPDATE refresh_tokens SET grace_until = $3 WHERE session_id = $1 AND grace_until IS NULL AND generation < $2`,
 		sessionID, generation, instant(until))
-}
-
-// qualified puts a table's name before each of its columns.
-func qualified(table, columns string) string {
-	return table + "." + strings.Join(strings.Fields(columns), " "+table+".")
 }
