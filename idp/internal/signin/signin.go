@@ -177,6 +177,14 @@ func (s *Service) Failed(ctx context.Context, refusal error, about store.Metadat
 	return refusal
 }
 
+// FailedAt tells a client's workspace that a sign-in to it failed. Who tried, and
+// from where, is for the operator's log only.
+func (s *Service) FailedAt(ctx context.Context, c store.Client) error {
+	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		return tx.Audit(ctx, store.Event{WorkspaceID: c.WorkspaceID, Type: store.SignedIn, Outcome: store.Failure, Metadata: store.Metadata{ClientID: c.ID}})
+	})
+}
+
 // Current returns the login behind the first of the secrets that has one, and
 // that secret. The login is nil if there is none. With confined it finds only
 // logins that count for one workspace, and otherwise only the others.
