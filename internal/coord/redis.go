@@ -2,7 +2,9 @@ package coord
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -175,4 +177,9 @@ func (s *shared) close() {
 	s.publisher.Wait()
 	_ = s.client.Close() // ends the listener's read; nothing is left to lose
 	s.listener.Wait()
+}
+
+func isTimeout(err error) bool {
+	netErr, ok := errors.AsType[net.Error](err)
+	return ok && netErr.Timeout()
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net"
 	"net/url"
 	"os"
 	"strings"
@@ -113,9 +112,4 @@ func trustedRoots(caFile string, useTLS bool) (*tls.Config, error) {
 		return nil, fmt.Errorf("ca_file %s holds no PEM certificate", caFile)
 	}
 	return config, nil
-}
-
-func isTimeout(err error) bool {
-	netErr, ok := errors.AsType[net.Error](err)
-	return ok && netErr.Timeout()
 }

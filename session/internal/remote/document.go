@@ -6,6 +6,14 @@ import (
 	"time"
 )
 
+const (
+	// documentTTL is how long discovery and keys are used before they are read again.
+	documentTTL = 10 * time.Minute
+	// pause spaces the reads of one document, so that neither an outage nor a flood
+	// of bad tokens has us hammer the issuer.
+	pause = time.Second
+)
+
 // document is something that the issuer publishes. The last good copy is kept for
 // as long as no other can be had.
 type document[T any] struct {

@@ -2,7 +2,8 @@
 //
 // The provider's refresh token never leaves the database. A cookie holds the
 // session's id and generation in its place, and a node takes a lease on the row
-// before it shows the token, so no token is shown twice. It imports contract and seal.
+// before it shows the token, so no token is shown twice. Of this module it
+// imports only the shared internal packages.
 package remote
 
 import (
@@ -11,7 +12,6 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -147,24 +147,4 @@ func (c *Client) AuthorizeURL(ctx context.Context, query url.Values) (string, er
 func (c *Client) StepsUp(ctx context.Context) bool {
 	m, err := c.provider.discovery.known(ctx)
 	return err == nil && slices.Contains(m.ACRValues, contract.ACRMultiFactor)
-}
-
-// post calls an endpoint as the client (RFC 6749 section 2.3.1).
-func post[T any](ctx context.Context, c *Client, m metadata, endpoint string, form url.Values, into *T) error {
-	basic := c.ClientSecret != "" && (len(m.AuthMethods) == 0 || slices.Contains(m.AuthMethods, "client_secret_basic"))
-	if !basic {
-		form.Set("client_id", c.ClientID)
-	}
-	if !basic && c.ClientSecret != "" {
-		form.Set("client_secret", c.ClientSecret)
-	}
-	r, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode()))
-	if err != nil {
-		return err
-	}
-	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	if basic {
-		r.SetBasicAuth(url.QueryEscape(c.ClientID), url.QueryEscape(c.ClientSecret))
-	}
-	return call(r, into)
 }
