@@ -7,6 +7,8 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/huudis/huudis/idp"
 )
 
 func init() {
@@ -127,6 +129,44 @@ func (a *App) parseClient(l line) error {
 		"id_token_alg":             one(&c.IDTokenAlg, "RS256"),
 	})
 	a.Clients = append(a.Clients, c)
+	return err
+}
+
+// parseProvider reads:
+//
+//	provider google|apple|facebook|oidc [<id>] {
+//		name          <text>
+//		issuer        <url>
+//		client_id     <id>
+//		client_secret <secret>
+//		team_id       <id>
+//		key_id        <id>
+//		private_key   <pem>
+//		domain        <domains...>
+//		graph_version <version>
+//		stand_in      <url>
+//	}
+func (a *App) parseProvider(l line) error {
+	if len(l.args) != 1 && len(l.args) != 2 {
+		return l.usage("google { client_id … }, or: provider oidc NAME { issuer … }")
+	}
+	p := Provider{Kind: l.args[0]}
+	if len(l.args) == 2 {
+		p.ID = l.args[1]
+	}
+	err := l.block(idp.Upstream{Kind: p.Kind, ID: p.ID}.Block(), grammar{
+		"name":          one(&p.Name, `"Company login"`),
+		"issuer":        one(&p.Issuer, "https://login.example.com"),
+		"client_id":     one(&p.ClientID, "{env.PROVIDER_CLIENT_ID}"),
+		"client_secret": one(&p.ClientSecret, "{env.PROVIDER_SECRET}"),
+		"team_id":       one(&p.TeamID, "ABCDE12345"),
+		"key_id":        one(&p.KeyID, "FGHIJ67890"),
+		"private_key":   one(&p.PrivateKey, "{file./run/secrets/AuthKey.p8}"),
+		"domain":        many(&p.Domains, "example.com"),
+		"graph_version": one(&p.GraphVersion, "v24.0"),
+		"stand_in":      one(&p.StandIn, "http://127.0.0.1:9000"),
+	})
+	a.Providers = append(a.Providers, p)
 	return err
 }
 

@@ -2,6 +2,11 @@ package caddymodule
 
 import (
 	"cmp"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"os"
@@ -162,4 +167,28 @@ func (c Client) resolve(r *resolution) idp.Client {
 		PKCEOptional:           r.is("pkce", c.PKCE, "required", "optional"),
 		IDTokenAlg:             c.IDTokenAlg,
 	}
+}
+
+func (p Provider) resolve(r *resolution) idp.Upstream {
+	u := idp.Upstream{Kind: p.Kind, ID: p.ID, GraphVersion: p.GraphVersion}
+	r.block = u.Block()
+	u.Name = r.text("name", p.Name, "")
+	u.Issuer = r.text("issuer", p.Issuer, standInURL)
+	u.ClientID = r.text("client_id", p.ClientID, "id")
+	u.ClientSecret = r.text("client_secret", p.ClientSecret, "secret")
+	u.TeamID, u.KeyID = r.text("team_id", p.TeamID, "id"), r.text("key_id", p.KeyID, "id")
+	u.Domains = r.list("domain", p.Domains, "example.com")
+	u.StandIn = r.text("stand_in", p.StandIn, "http://127.0.0.1")
+	if p.PrivateKey != "" {
+		u.PrivateKey = r.text("private_key", p.PrivateKey, throwawayKey())
+	}
+	return u
+}
+
+// throwawayKey stands in for a .p8 file that is not read yet. If it cannot be
+// made, the check that follows reports a bad key.
+func throwawayKey() string {
+	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	der, _ := x509.MarshalPKCS8PrivateKey(key)
+	return string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))
 }
