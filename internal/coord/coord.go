@@ -1,6 +1,7 @@
-// Package coord lets nodes share what may be lost: rate counters and notices
-// that the change log has grown. Every node also counts for itself and polls
-// the log, so no call here fails and none waits long for Redis.
+// Package coord lets nodes share what may be lost: rate counters and notices that
+// the change log has grown. Every node also counts for itself and polls the log, so
+// no call here fails and none waits long for Redis. It imports nothing else of this
+// module.
 package coord
 
 import (

@@ -1,5 +1,5 @@
-// Package envelope writes the JSON answers of the routes under /api/v1 that
-// are not OAuth's.
+// Package envelope writes the JSON answers of the routes under /api/v1 that are not
+// OAuth's. It imports contract and ident.
 package envelope
 
 import (

@@ -1,5 +1,5 @@
 // Package api is the REST API under /api/v1. Its handlers only translate: the
-// services hold the rules. It imports access and the services.
+// services hold the rules. It imports browser, access and the services.
 package api
 
 import (

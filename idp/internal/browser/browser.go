@@ -1,6 +1,6 @@
-// Package browser is what the provider's pages share: the login cookie, the
-// guard against cross-site forms, and the answer to a failure. It imports
-// signin.
+// Package browser is what the provider's pages share: the login cookie, the guard
+// against cross-site forms, and the answer to a failure. It imports store, client,
+// signin and throttle.
 package browser
 
 import (

@@ -1,7 +1,7 @@
-// Package dashboard serves the pages on which members manage a workspace. Like
-// the API it only translates: the services hold the rules. A handler describes a
-// screen or a task, and one set of templates draws them all. It imports browser,
-// access and manage.
+// Package dashboard serves the pages on which members manage a workspace. Like the
+// API it only translates: the services hold the rules. A handler describes a screen
+// or a task, and one set of templates draws them all. It imports browser, access
+// and the services.
 package dashboard
 
 import (

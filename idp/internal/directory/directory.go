@@ -1,5 +1,5 @@
-// Package directory makes users: by sign-up, by invitation, and at the
-// operator's command. It imports store, password, throttle and mail.
+// Package directory makes users: by sign-up, by invitation, and at the operator's
+// command. It imports store, password, throttle, mail and userfile.
 package directory
 
 import (

@@ -1,5 +1,5 @@
 // Package factor enrols and checks second factors: TOTP, WebAuthn and recovery
-// codes. It imports store, signin, throttle, voucher and mail.
+// codes. It imports store, directory, signin, throttle, voucher and mail.
 package factor
 
 import (

@@ -1,6 +1,6 @@
-// Package grant issues tokens: a file for each grant, and one path through
-// which they all pass. It knows no HTTP, and serves the token endpoint and the
-// in-process gates alike. It imports store, client, token and signout.
+// Package grant issues tokens: a file for each grant, and one path through which
+// they all pass. It knows no HTTP, and serves the token endpoint and the in-process
+// gates alike. It imports store, client, token, throttle and signout.
 package grant
 
 import (

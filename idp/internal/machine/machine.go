@@ -1,5 +1,5 @@
-// Package machine issues the tokens that no browser signs in for: those of
-// service accounts and of access keys. It imports store, client and token.
+// Package machine issues the tokens that no browser signs in for: those of service
+// accounts and of access keys. It imports store, client, token and throttle.
 package machine
 
 import (

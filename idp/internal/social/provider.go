@@ -1,6 +1,6 @@
-// Package social signs people in through outside providers: Google, Apple,
-// Facebook and any OpenID Connect provider. It imports store, directory, signin
-// and voucher.
+// Package social signs people in through outside providers: Google, Apple, Facebook
+// and any OpenID Connect provider. It imports store, directory, signin, throttle,
+// voucher and mail.
 package social
 
 import (

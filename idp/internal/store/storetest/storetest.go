@@ -1,4 +1,5 @@
-// Package storetest opens real stores for the provider's tests.
+// Package storetest opens real stores for the provider's tests. It imports store
+// and testenv.
 package storetest
 
 import (
