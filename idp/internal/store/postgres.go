@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -55,7 +57,8 @@ func OpenPostgres(url string, o Options) (*Store, error) {
 		return nil, err
 	}
 	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = postgresTimeout
+		// Each host gets this in turn, and a silent one must leave time for the next.
+		config.ConnConfig.ConnectTimeout = postgresTimeout / time.Duration(countHosts(&config.ConnConfig.Config))
 	}
 	db := stdlib.OpenDB(*config.ConnConfig, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
 		// The queries count on seeing what committed while they waited for a
@@ -87,15 +90,35 @@ func OpenPostgres(url string, o Options) (*Store, error) {
 	}, o)
 }
 
+// countHosts counts a host once, although it is listed with TLS and without.
+func countHosts(c *pgconn.Config) int {
+	hosts := map[pgconn.FallbackConfig]bool{{Host: c.Host, Port: c.Port}: true}
+	for _, other := range c.Fallbacks {
+		hosts[pgconn.FallbackConfig{Host: other.Host, Port: other.Port}] = true
+	}
+	return len(hosts)
+}
+
 // Unreachable reports whether an error may pass by itself, as when PostgreSQL
-// is down or starting. A refused password or an unknown database will not.
+// is down or starting. A refused password, an unknown database or a mistake
+// about TLS will not.
 func Unreachable(err error) bool {
 	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok {
 		// Connection exception, insufficient resources, operator intervention.
 		return strings.HasPrefix(pgErr.Code, "08") || strings.HasPrefix(pgErr.Code, "53") || strings.HasPrefix(pgErr.Code, "57")
 	}
-	_, connecting := errors.AsType[*pgconn.ConnectError](err)
-	_, network := errors.AsType[*net.OpError](err)
-	return connecting || network || errors.Is(err, context.DeadlineExceeded) ||
-		errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, driver.ErrBadConn)
+	op, network := errors.AsType[*net.OpError](err)
+	if is[*tls.CertificateVerificationError](err) || is[x509.UnknownAuthorityError](err) || is[x509.CertificateInvalidError](err) ||
+		network && op.Op == "remote error" { // a TLS alert
+		return false
+	}
+	if network || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, driver.ErrBadConn) {
+		return true
+	}
+	return is[*pgconn.ConnectError](err) && !strings.Contains(err.Error(), "server refused TLS connection") // pgx has no type for that
+}
+
+func is[T error](err error) bool {
+	_, ok := errors.AsType[T](err)
+	return ok
 }
