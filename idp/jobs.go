@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// jobTimeout bounds an attempt. A job whose node died is taken up again
-	// after twice that.
+	// jobTimeout bounds an attempt, but for mail's. A job whose node died is taken
+	// up again after twice that, or after its own timeout if that is longer.
 	jobTimeout     = 30 * time.Second
 	jobPoll        = 250 * time.Millisecond
 	upkeepInterval = 5 * time.Minute
@@ -37,10 +37,10 @@ func (upkeepJob) InsertOpts() river.InsertOpts {
 // context ends. Each job uses the configuration that is current when it runs.
 func (b *Backend) work(ctx context.Context) {
 	workers := river.NewWorkers()
-	addWorker(b, workers, func(ctx context.Context, job mail.Job) error { return b.current().mailer.Deliver(ctx, job) })
-	addWorker(b, workers, func(ctx context.Context, job signout.Job) error { return b.current().signOut.Deliver(ctx, job) })
-	addWorker(b, workers, func(ctx context.Context, job store.DeliveryJob) error { return b.current().webhooks.Deliver(ctx, job) })
-	addWorker(b, workers, func(ctx context.Context, _ upkeepJob) error { return b.upkeep(ctx) })
+	addWorker(b, workers, mail.Timeout, func(ctx context.Context, job mail.Job) error { return b.current().mailer.Deliver(ctx, job) })
+	addWorker(b, workers, jobTimeout, func(ctx context.Context, job signout.Job) error { return b.current().signOut.Deliver(ctx, job) })
+	addWorker(b, workers, jobTimeout, func(ctx context.Context, job store.DeliveryJob) error { return b.current().webhooks.Deliver(ctx, job) })
+	addWorker(b, workers, jobTimeout, func(ctx context.Context, _ upkeepJob) error { return b.upkeep(ctx) })
 	queue, err := river.NewClient(b.store.Queue(), &river.Config{
 		Workers: workers,
 		Queues: map[string]river.QueueConfig{
@@ -80,14 +80,26 @@ func (b *Backend) work(ctx context.Context) {
 	}
 }
 
-func addWorker[T river.JobArgs](b *Backend, workers *river.Workers, do func(context.Context, T) error) {
-	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
-		err := do(ctx, job.Args)
-		if _, waits := errors.AsType[*river.JobSnoozeError](err); err != nil && !waits && !errors.Is(err, webhook.ErrReceiver) {
-			b.node.Log.Error("a job failed", "kind", job.Kind, "attempt", job.Attempt, "of", job.MaxAttempts, "error", err)
-		}
-		return err
-	}))
+func addWorker[T river.JobArgs](b *Backend, workers *river.Workers, timeout time.Duration, do func(context.Context, T) error) {
+	river.AddWorker(workers, &worker[T]{log: b.node.Log, timeout: timeout, do: do})
+}
+
+// worker runs one kind of job, and logs the failures that are the operator's to see.
+type worker[T river.JobArgs] struct {
+	river.WorkerDefaults[T]
+	log     *slog.Logger
+	timeout time.Duration
+	do      func(context.Context, T) error
+}
+
+func (w *worker[T]) Timeout(*river.Job[T]) time.Duration { return w.timeout }
+
+func (w *worker[T]) Work(ctx context.Context, job *river.Job[T]) error {
+	err := w.do(ctx, job.Args)
+	if _, waits := errors.AsType[*river.JobSnoozeError](err); err != nil && !waits && !errors.Is(err, webhook.ErrReceiver) {
+		w.log.Error("a job failed", "kind", job.Kind, "attempt", job.Attempt, "of", job.MaxAttempts, "error", err)
+	}
+	return err
 }
 
 func (b *Backend) upkeep(ctx context.Context) error {
@@ -103,7 +115,7 @@ func (b *Backend) upkeep(ctx context.Context) error {
 type panicLog struct{ log *slog.Logger }
 
 func (panicLog) HandleError(context.Context, *rivertype.JobRow, error) *river.ErrorHandlerResult {
-	return nil // addWorker has logged it
+	return nil // its worker has logged it
 }
 
 func (l panicLog) HandlePanic(_ context.Context, job *rivertype.JobRow, value any, trace string) *river.ErrorHandlerResult {

@@ -23,7 +23,7 @@ func TestMailIsRetriedByAnotherNodeAfterItsOwnHasDied(t *testing.T) {
 	t.Parallel()
 	for name, leave := range map[string]string{
 		"between attempts": `UPDATE river_job SET state = 'retryable', scheduled_at = now() WHERE kind = 'mail'`,
-		"in mid-attempt":   `UPDATE river_job SET state = 'running', attempted_at = now() - interval '2 minutes' WHERE kind = 'mail'`,
+		"in mid-attempt":   `UPDATE river_job SET state = 'running', attempted_at = now() - interval '6 minutes' WHERE kind = 'mail'`,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

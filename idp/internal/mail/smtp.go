@@ -22,9 +22,9 @@ import (
 	"github.com/huudis/huudis/internal/weburl"
 )
 
-// stepTimeout leaves it to the job's deadline to give up: a server that is slow
-// to confirm a message has usually taken it (RFC 5321 section 4.5.3.2.6).
-const stepTimeout = time.Minute
+// Timeout bounds an attempt. It is long because a server that is slow to confirm a
+// message has usually taken it, and would get it again (RFC 5321 section 4.5.3.2.6).
+const Timeout = 5 * time.Minute
 
 // SMTP submits each message to a server.
 type SMTP struct {
@@ -73,7 +73,7 @@ func ParseSMTP(raw string) (*SMTP, error) {
 	if err != nil || port == 0 {
 		return nil, errSMTPURL
 	}
-	s.options = append(s.options, gomail.WithPort(int(port)), gomail.WithTimeout(stepTimeout))
+	s.options = append(s.options, gomail.WithPort(int(port)), gomail.WithTimeout(Timeout))
 	if u.User != nil {
 		password, _ := u.User.Password()
 		s.options = append(s.options, gomail.WithOpportunisticSMTPAuth(mechanisms...), gomail.WithUsername(u.User.Username()), gomail.WithPassword(password))
@@ -140,12 +140,12 @@ func (s *SMTP) dial(ctx context.Context, network, address string) (net.Conn, err
 
 // noSuchRecipient picks the refusals that are final; the operator can mend the
 // rest. Servers also wait for RCPT to refuse the sender (5.1.7 and 5.1.8 of RFC
-// 3463) or to refuse to relay (5.7).
+// 3463) or to refuse to relay (5.7), and a bare 550 may be either.
 func noSuchRecipient(err error) bool {
 	refusal, ok := errors.AsType[*gomail.SendError](err)
 	if !ok || refusal.Reason != gomail.ErrSMTPRcptTo || !slices.Contains([]int{550, 551, 553, 556}, refusal.ErrorCode()) {
 		return false
 	}
 	status := refusal.EnhancedStatusCode()
-	return status != "5.1.7" && status != "5.1.8" && !strings.HasPrefix(status, "5.7.")
+	return status != "" && status != "5.1.7" && status != "5.1.8" && !strings.HasPrefix(status, "5.7.")
 }
