@@ -97,9 +97,10 @@ func (DeliveryJob) Kind() string { return "webhook" }
 // DeliveryAttempts span a day, with the queue's back-off of n⁴ seconds.
 const DeliveryAttempts = 14
 
-// InsertOpts implements river.JobArgsWithInsertOpts.
+// InsertOpts leaves it to the worker to end the job. The queue also counts the attempts
+// that a dead node or the database cut short, and would leave the delivery pending.
 func (DeliveryJob) InsertOpts() river.InsertOpts {
-	return river.InsertOpts{Queue: WebhookQueue, MaxAttempts: DeliveryAttempts}
+	return river.InsertOpts{Queue: WebhookQueue, MaxAttempts: 2 * DeliveryAttempts}
 }
 
 // publish queues an audit row for the webhooks of its workspace that want it.

@@ -89,6 +89,8 @@ func (s *Sender) Deliver(ctx context.Context, job store.DeliveryJob) error {
 	switch {
 	case d.Error == "":
 		d.Status = store.DeliverySucceeded
+	case errors.Is(ctx.Err(), context.Canceled):
+		return ctx.Err() // the node is stopping, which is no fault of the receiver's
 	case !hook.Active || d.Attempts >= store.DeliveryAttempts:
 		d.Status = store.DeliveryFailed
 	}
