@@ -46,14 +46,20 @@ type EndUserQuery struct {
 	Page
 }
 
-// selecting is the query for a page of those who pass a test. $1 is the
-// workspace and $3 the limit; the test applies the cursor, $2.
-func (q EndUserQuery) selecting(test string) string {
-	source := `SELECT id, COALESCE(email, asserted_email) AS email, email_verified AS verified, name, disabled_at, created_at FROM users WHERE $1 = ''`
+// source selects all whom the workspace, $1, may see.
+func (q EndUserQuery) source() string {
 	if q.WorkspaceID != "" {
-		source = `SELECT e.user_id AS id, e.email, e.verified, e.name, u.disabled_at, e.created_at
+		return `SELECT e.user_id AS id, e.email, e.verified, e.name, u.disabled_at, e.created_at
 			FROM end_users e JOIN users u ON u.id = e.user_id WHERE e.workspace_id = $1`
 	}
+	return `SELECT id, COALESCE(email, asserted_email) AS email, email_verified AS verified, name, disabled_at, created_at FROM users WHERE $1 = ''`
+}
+
+// selecting is the query for a page of those who pass a test. $3 is the limit; the
+// test applies the cursor, $2.
+func (q EndUserQuery) selecting(test string) string { return pageOf(q.source(), test) }
+
+func pageOf(source, test string) string {
 	return `SELECT id, email, verified, name, disabled_at IS NOT NULL, created_at FROM (` + source + `) found
 		WHERE ` + test + ` ORDER BY id LIMIT ` + limitAt(3)
 }

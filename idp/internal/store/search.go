@@ -12,6 +12,8 @@ const (
 	// maxCandidates is where a text counts as common. Reading users in order
 	// then fills a page sooner than sorting all that hold it would.
 	maxCandidates = 2000
+	// glance is how many users PostgreSQL reads in order before it plans a search.
+	glance = "1000"
 	// maxTrigrams is how many of a long text's are looked up.
 	maxTrigrams = 32
 )
@@ -22,6 +24,13 @@ func (r *Reader) containing(ctx context.Context, q EndUserQuery) ([]EndUser, err
 	const holds = `(email LIKE LOWER($4) ESCAPE '\' OR LOWER(name) LIKE LOWER($4) ESCAPE '\')`
 	like := "%" + strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`).Replace(q.Text) + "%"
 	if r.postgres {
+		// The planner goes by a sample of 100 values. If that misses a common text, it
+		// would fetch and sort every user who has it.
+		next := `SELECT * FROM (` + q.source() + `) seen WHERE id > $2 ORDER BY id LIMIT ` + glance
+		page, err := all(ctx, r, (*EndUser).fields, pageOf(next, holds), q.WorkspaceID, q.After, q.Limit, like)
+		if err != nil || len(page) == q.Limit {
+			return page, err
+		}
 		// The right plan depends on how common the text is, so none is kept.
 		return all(ctx, r, (*EndUser).fields, q.selecting(`id > $2 AND `+holds), pgx.QueryExecModeCacheDescribe, q.WorkspaceID, q.After, q.Limit, like)
 	}

@@ -3,6 +3,7 @@ package store_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -104,4 +105,27 @@ func search(f fixture) {
 	finds("", "@quux", guest)
 	finds("", "@moved", joann)
 	finds(ws.ID, "tol")
+}
+
+func TestPostgresSearchFillsItsPageFromFarApart(t *testing.T) {
+	f := fixture{t, storetest.Open(t, testenv.Database(t))}
+	home := f.workspace().AccountID
+	var want []string
+	f.must(func(ctx context.Context, tx *store.Tx) (err error) {
+		for i := 0; i < 1100 && err == nil; i++ {
+			u := store.User{ID: fmt.Sprintf("usr_%026d", i), AccountID: home}
+			if i%525 == 0 {
+				u.Name, want = "Lindqvist", append(want, u.ID)
+			}
+			err = tx.CreateUser(ctx, u)
+		}
+		return err
+	})
+	for limit := 1; limit <= 4; limit++ {
+		page, err := f.s.EndUsers(t.Context(), store.EndUserQuery{Text: "dqvi", Page: store.Page{Limit: limit}})
+		testenv.Must(t, err)
+		if !slices.EqualFunc(page, want[:min(limit, len(want))], func(u store.EndUser, id string) bool { return u.ID == id }) {
+			t.Errorf("a page of %d has %v, want the first of %v", limit, page, want)
+		}
+	}
 }
