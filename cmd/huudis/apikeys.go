@@ -40,7 +40,7 @@ func apiKeysCommand(o *options) *cobra.Command {
 			return in, nil
 		},
 	})
-	create.Flags().StringVar(&in.Name, "name", "", "`TEXT` that says what it is for (default: the product)")
+	create.Flags().StringVar(&in.Name, "name", "", "`TEXT` that says what it is for (default: the product, or for a partner's key its id)")
 	listFlag(create, &in.Scopes, "scope", "a `SCOPE` that it has")
 	idFlag(create, "tenant", "the `ID` of the user, workspace or account that it acts for (default: yours at that product)", func(id string) { in.Tenant = id })
 	return commandGroup("api-keys", "Manage keys that sign requests to a product", create,

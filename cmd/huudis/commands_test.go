@@ -167,6 +167,7 @@ func TestMemberIsInvitedGroupedPromotedAndRemoved(t *testing.T) {
 	rule := result[storedPolicy](owner.machine, "iam policies create Refunds", owner.save("refunds.json", refunds))
 	attached := result[attachment](owner.machine, "iam attachments create", rule.ID, team.ID)
 	check := "iam check plugipay:Payout * --principal " + guest.id
+	owner.huudis("iam groups add-member", team.ID, "usr_01B00000000000000000000000").failsWith(exitNotFound, "invite that user first")
 	owner.huudis("iam groups add-member", team.ID, guest.id).succeeds()
 	owner.huudis("iam groups get", team.ID).shows("Member: " + guest.id + " " + guest.email)
 	owner.huudis(check).exits(exitDenied)

@@ -110,7 +110,7 @@ const (
 func (a *API) permit(v *visit, who audience) error {
 	switch admin := who == nobody || v.claims.HasScope(client.ScopeAdmin); {
 	case !admin && (who != products || v.PinnedTo != "" || !a.Grants.Clients.Declared[v.claims.ClientID].FirstParty):
-		return access.Denied("this needs a token with the scope huudis:admin; get one with: huudis auth login")
+		return access.Denied("this needs a token with the scope huudis:admin; get one with: huudis auth login --client-id huudis-cli")
 	case who == people && v.PinnedTo != "":
 		return errNotAPerson
 	}

@@ -90,6 +90,8 @@ func (a *API) explain(ctx context.Context, err error) *problem {
 		return newProblem(http.StatusConflict, err.Error(), "")
 	case errors.Is(err, store.ErrConflict):
 		return newProblem(http.StatusConflict, "that exists already, or its name is taken", "")
+	case is[manage.Missing](err):
+		return newProblem(http.StatusNotFound, err.Error(), "")
 	case errors.Is(err, store.ErrNotFound):
 		return newProblem(http.StatusNotFound, "something that the request names does not exist here; check its id and the workspace", "")
 	case errors.Is(err, machine.ErrKey):

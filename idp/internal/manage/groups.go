@@ -2,6 +2,7 @@ package manage
 
 import (
 	"context"
+	"errors"
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/store"
@@ -26,7 +27,11 @@ func (s *Service) Group(ctx context.Context, a *access.Actor, id string) (Group,
 // AddToGroup puts a member of the account into a group.
 func (s *Service) AddToGroup(ctx context.Context, a *access.Actor, id, userID string) (m store.Member, err error) {
 	err = Groups.actFor(ctx, a, AddGroupMember.On(id), func(ctx context.Context, c *access.Change) error {
-		if m, err = c.Member(ctx, a.Workspace.AccountID, userID); err != nil {
+		m, err = c.Member(ctx, a.Workspace.AccountID, userID)
+		if errors.Is(err, store.ErrNotFound) {
+			return Missing("a group takes only members of its account; invite that user first")
+		}
+		if err != nil {
 			return err
 		}
 		if err := c.JoinGroup(ctx, a.Workspace.ID, id, userID); err != nil {

@@ -43,3 +43,10 @@ type Service struct {
 type Conflict string
 
 func (c Conflict) Error() string { return string(c) }
+
+// Missing is a store.ErrNotFound that says what to do about it.
+type Missing string
+
+func (m Missing) Error() string { return string(m) }
+
+func (Missing) Unwrap() error { return store.ErrNotFound }
