@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // meaning is what a column or key says about a user.
@@ -62,7 +63,7 @@ type column struct {
 var (
 	// remark is as in "Email (required)" and "Password [Required]".
 	remark       = regexp.MustCompile(`\s*[(\[].*[)\]]$`)
-	plainLabel   = regexp.MustCompile(`^[\pL_][\pL\d _./()\[\]-]{0,39}$`)
+	plainLabel   = regexp.MustCompile(`^[\pL_][\pL\d _./()\[\]-]*$`)
 	passwordName = regexp.MustCompile(`password(hash|plain|plaintext|clear|text)?$`)
 )
 
@@ -78,7 +79,7 @@ func columnNamed(name string) column {
 	if c.meaning == unknown && passwordName.MatchString(key) {
 		c.meaning = password
 	}
-	if !plainLabel.MatchString(name) {
+	if utf8.RuneCountInString(name) > 40 || !plainLabel.MatchString(name) {
 		c.label = "(unnamed)"
 	}
 	return c
