@@ -1,5 +1,6 @@
 // Package contract holds the values that cross between the provider (idp) and
-// the product side (session), which never import each other.
+// the product side (session), which never import each other. It imports nothing
+// else of this module.
 package contract
 
 import (

@@ -25,7 +25,7 @@ const (
 const (
 	KeyMFA      = "forjio:MfaPresent"
 	KeySourceIP = "forjio:SourceIp"
-	KeyTime     = "forjio:CurrentTime"
+	keyTime     = "forjio:CurrentTime"
 )
 
 // Policy is a parsed document under its name.
@@ -60,7 +60,7 @@ func NewContext(now time.Time, ip string, mfa bool) Context {
 	c := Context{}
 	c.Set(KeyMFA, strconv.FormatBool(mfa))
 	c.Set(KeySourceIP, ip)
-	c.Set(KeyTime, now.UTC().Format(time.RFC3339))
+	c.Set(keyTime, now.UTC().Format(time.RFC3339))
 	return c
 }
 

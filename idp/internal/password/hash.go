@@ -34,8 +34,8 @@ const (
 	maxWait    = 20 * time.Second
 )
 
-// ErrBusy means that no worker came free in time.
-var ErrBusy = errors.New("too many passwords are waiting to be checked")
+// errBusy means that no worker came free in time.
+var errBusy = errors.New("too many passwords are waiting to be checked")
 
 var prefix = fmt.Sprintf("$argon2id$v=%d$m=%d,t=%d,p=1$", argon2.Version, memoryKiB, passes)
 
@@ -63,7 +63,7 @@ func (p *Pool) Do(ctx context.Context, fn func(Worker) error) error {
 		defer func() { <-p.workers }()
 		return fn(Worker{p.memory})
 	case <-ctx.Done():
-		return ErrBusy
+		return errBusy
 	}
 }
 
