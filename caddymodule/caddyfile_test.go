@@ -66,6 +66,15 @@ func caddyfileWith(global, site string) string {
 	return "{\nhuudis {\n" + global + "\n}\n}\nwiki.example.com {\n" + site + "\n}\n"
 }
 
+func TestLeastAndLongestValuesAreTaken(t *testing.T) {
+	_, err := adapt(caddyfileWith(
+		"access_token_ttl 2s\nmax_stale 1s\nrefresh_grace 1ms\nclient app {\ngrants device_code\naccess_token_ttl 2s\n}",
+		"huudis_gate "+strings.Repeat("w", 32)+" {\naccess_token_ttl 2s\n}"))
+	if err != nil {
+		t.Error(err)
+	}
+}
+
 func TestMistakeIsReportedWithItsLineAndRemedy(t *testing.T) {
 	client := func(lines string) string {
 		return "client app {\nredirect_uri https://a.example.com/cb\n" + lines + "\n}"
@@ -91,7 +100,12 @@ func TestMistakeIsReportedWithItsLineAndRemedy(t *testing.T) {
 		{global: "redis u:hunter2@cache #", remedy: "redis://"},
 		{global: "smtp mail:hunter2@x #", remedy: "smtp://"},
 		{global: "smtp smtp://mail {\nfrom nobody #\n}", remedy: "id@example.com"},
-		{global: "access_token_ttl 1s #", remedy: "2s or more"},
+		{global: "access_token_ttl 1999ms #", remedy: "2s or more"},
+		{global: client("access_token_ttl 1999ms #"), remedy: "2s or more"},
+		{site: gate("access_token_ttl 1999ms #"), remedy: "2s or more"},
+		{global: "max_stale 999ms #", remedy: "1s or more"},
+		{global: "refresh_grace 999us #", remedy: "1ms or more"},
+		{site: "huudis_gate " + strings.Repeat("w", 33) + " #", remedy: "32"},
 		{global: "access_token_ttl 3600 #", remedy: "with its unit"},
 		{global: "refresh_grace -1s #", remedy: "positive"},
 		{global: "rate_limits false #", remedy: "on or off"},

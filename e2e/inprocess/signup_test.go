@@ -205,7 +205,7 @@ func TestGuessesAreThrottledForANetwork(t *testing.T) {
 	for i := range 100 {
 		w.tryPassword(fmt.Sprintf("user%d@example.com", i), otherPassword, "Test-Address", fmt.Sprintf("[2001:db8::%x]", i)).Want(t, 401)
 	}
-	w.tryPassword(ada, testenv.Password, "Test-Address", "[2001:db8::ffff]", "X-Forwarded-For", "127.0.0.9").Want(t, 429, "your network")
+	w.tryPassword(ada, testenv.Password, "Test-Address", "[2001:db8::ffff]", "X-Forwarded-For", "127.0.0.9").Want(t, 429, "your network", "100 failed sign-ins")
 	w.tryPassword(ada, testenv.Password, "Test-Address", "[2001:db8:0:1::1]").Want(t, 303)
 	w.configure(setup{config: idp.Config{NoRateLimits: true}})
 	w.tryPassword(ada, testenv.Password, "Test-Address", "[2001:db8::ffff]").Want(t, 303)

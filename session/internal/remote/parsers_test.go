@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"crypto/ed25519"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -157,5 +158,27 @@ func TestUserInfoCompletesAnIDToken(t *testing.T) {
 			t.Errorf("%+v: got %q, %v", test, got, err)
 		}
 		server.Close()
+	}
+}
+
+func TestBearerTokenMayHave8KiBAndNoMore(t *testing.T) {
+	private, c := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), testClient()
+	c.audience, c.provider.keys.good = []string{"wiki"}, &[]jose.JSONWebKey{{Key: private.Public()}}
+	c.provider.keys.read = func(context.Context) ([]jose.JSONWebKey, error) {
+		return []jose.JSONWebKey{{Key: private.Public()}}, nil
+	}
+	encode := base64.RawURLEncoding.EncodeToString
+	tried := map[int]bool{}
+	for padding := range 40 { // white space lengthens a part, and base64 skips some lengths
+		header := encode([]byte(`{"alg": "EdDSA", "typ": "at+jwt"}` + strings.Repeat(" ", padding%4)))
+		signed := header + "." + encode([]byte(goodClaims+strings.Repeat(" ", 6040-len(goodClaims)+padding/4)))
+		token := signed + "." + encode(ed25519.Sign(private, []byte(signed)))
+		if _, err := c.Verify(token); (err == nil) != (len(token) <= 8192) {
+			t.Errorf("a token of %d bytes gives %v", len(token), err)
+		}
+		tried[len(token)] = true
+	}
+	if !tried[8192] || !tried[8193] {
+		t.Errorf("tried only these lengths: %v", tried)
 	}
 }
