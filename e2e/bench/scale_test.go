@@ -15,7 +15,10 @@ import (
 	"github.com/huudis/huudis/internal/testenv"
 )
 
-const pageSize = 25
+const (
+	pageSize  = 25
+	forNobody = "search for a part that nobody has"
+)
 
 // BenchmarkScale compares the same work at two sizes of database.
 func BenchmarkScale(b *testing.B) {
@@ -38,7 +41,7 @@ func compareSizes(b *testing.B, name, smallURL, largeURL string) {
 		{"search for a part that one user has", searches(func(n int) (string, string) {
 			return personOf(n).surname + strconv.Itoa(n) + "@", personOf(n).email
 		})},
-		{"search for a part that nobody has", searches(func(n int) (string, string) {
+		{forNobody, searches(func(n int) (string, string) {
 			return fmt.Sprintf("%s%d@firm%d.", personOf(n).surname, n, (n+1)%20), "" // although others have each of its trigrams
 		})},
 		{"search for a domain that many have", pages(func(n int) string { return fmt.Sprintf("/ops/end-users?q=@firm%d.", n%20) })},
@@ -53,6 +56,9 @@ func compareSizes(b *testing.B, name, smallURL, largeURL string) {
 		}
 		compare(name+", "+work.name, "µs", sides...)
 		ratio(sides[1], sides[0], atMost(1.3))
+		if name == "SQLite" && work.name == forNobody { // PostgreSQL searches in a process of its own
+			sites[1].profile("search", sides[1])
+		}
 	}
 }
 
