@@ -15,6 +15,11 @@ func (s *site) pair(kind string, credentials ...credential) (gate, bare *side) {
 		proxied(s.b, "bare, "+kind, s.URL("bare", ""), &s.backend.anonymous, credentials...)
 }
 
+// labelled is a proxy with no gate that sends fixed headers in place of the credential.
+func (s *site) labelled(kind string, credentials ...credential) *side {
+	return proxied(s.b, "fixed headers, "+kind, s.URL("labelled", ""), &s.backend.identified, credentials...)
+}
+
 // BenchmarkGate compares the gate with bare reverse_proxy and with oauth2-proxy.
 func BenchmarkGate(b *testing.B) {
 	peer := newOAuth2Proxy(b)
@@ -27,18 +32,19 @@ func BenchmarkGate(b *testing.B) {
 
 	session := cookie(browser.Cookie(wiki, "wiki_session"))
 	gateCookie, bareCookie := s.pair("cookie", session)
-	// This side shows what the headers cost with no gate at all.
-	labelled := proxied(b, "bare with fixed headers, cookie", s.URL("labelled", ""), &s.backend.identified, session)
 	gateBearer, bareBearer := s.pair("bearer", token)
+	fixedCookie, fixedBearer := s.labelled("cookie", session), s.labelled("bearer", token)
 	peerCookie := proxied(b, "oauth2-proxy, cookie", peer.url(), &s.backend.identified, peer.signIn(browser))
 	peerBearer := proxied(b, "oauth2-proxy, bearer", peer.url(), &s.backend.identified, token)
 	// Against this side, the gate also pays for the weight of the credential.
 	plain := proxied(b, "bare, no credential", s.URL("bare", ""), &s.backend.anonymous, credential{"Accept", "*/*"})
 
-	compare("The gate with one session", "requests/s", peerCookie, labelled, gateCookie, bareCookie, plain, bareBearer, gateBearer, peerBearer)
+	compare("The gate with one session", "requests/s",
+		peerCookie, fixedCookie, gateCookie, bareCookie, plain, bareBearer, gateBearer, fixedBearer, peerBearer)
 	ratio(gateCookie, bareCookie, atLeast(0.95))
 	ratio(gateBearer, bareBearer, atLeast(0.95))
-	ratio(labelled, bareCookie)
+	ratio(fixedCookie, bareCookie)
+	ratio(fixedBearer, bareBearer)
 	ratio(gateCookie, plain)
 	ratio(gateBearer, plain)
 	ratio(gateCookie, peerCookie, atLeast(2.2))
@@ -67,11 +73,17 @@ const revoking = `BEGIN;
 	UPDATE instance SET last_change = last_change + REVOKED;
 	COMMIT`
 
+const tenantLines = `header_up X-Huudis-Account-Id acc_01B00000000000000000000000
+	header_up X-Huudis-Workspace-Id ws_01B00000000000000000000000
+	header_up X-Huudis-Role owner
+	header_up X-Huudis-Groups staff
+`
+
 // BenchmarkCrowd is BenchmarkGate with many sessions, many revocations, a tenant
 // and a policy.
 func BenchmarkCrowd(b *testing.B) {
 	live, revoked := sized(10_000), sized(100_000)
-	s := newSite(b, plan{backend: newBackend(b), options: noLimits, gate: "tenant workspace\nauthorize /* wiki:Use"})
+	s := newSite(b, plan{backend: newBackend(b), options: noLimits, gate: "tenant workspace\nauthorize /* wiki:Use", labels: tenantLines})
 	s.seed(live+revoked, live)
 	db := s.connect()
 	defer db.Close()
@@ -94,9 +106,12 @@ func BenchmarkCrowd(b *testing.B) {
 	s.visitWith(tokens)
 	gateCookie, bareCookie := s.pair("cookie", cookies...)
 	gateBearer, bareBearer := s.pair("bearer", tokens...)
+	fixedCookie, fixedBearer := s.labelled("cookie", cookies...), s.labelled("bearer", tokens...)
 	compare(fmt.Sprintf("The gate with %s sessions in turn, %s revoked, a tenant and a policy", grouped(live), grouped(revoked)),
-		"requests/s", gateCookie, bareCookie, gateBearer, bareBearer)
+		"requests/s", fixedCookie, gateCookie, bareCookie, bareBearer, gateBearer, fixedBearer)
 	ratio(gateCookie, bareCookie, atLeast(0.9))
 	ratio(gateBearer, bareBearer, atLeast(0.9))
+	ratio(fixedCookie, bareCookie)
+	ratio(fixedBearer, bareBearer)
 	s.profile("crowd", gateBearer)
 }

@@ -26,6 +26,8 @@ type plan struct {
 	database string
 	// options are lines of the huudis block, and gate lines of the wiki's gate.
 	options, gate string
+	// labels are added to identityLines.
+	labels string
 	// backend is what the wiki proxies to, and a bare site beside it. Without
 	// one, the wiki answers by itself.
 	backend *backend
@@ -48,7 +50,7 @@ func newSite(b *testing.B, p plan) *site {
 	serve, labelled := "respond ok", "respond ok"
 	if p.backend != nil {
 		serve = fmt.Sprintf("reverse_proxy %s {\ntransport http {\nkeepalive_idle_conns_per_host 256\n}\n}", p.backend.address)
-		labelled = strings.Replace(serve, "transport", identityLines+"transport", 1)
+		labelled = strings.Replace(serve, "transport", identityLines+p.labels+"transport", 1)
 	}
 	s.Configure(fmt.Sprintf(`{
 		default_bind 127.0.0.1
@@ -186,6 +188,7 @@ func refresh(endpoint, token string) (issued tokens, err error) {
 
 // identityLines have a proxy with no gate change the headers as a gate does for a cookie.
 const identityLines = `header_up -Cookie
+	header_up -Authorization
 	header_up X-Huudis-User-Id usr_01B00000000000000000000000
 	header_up X-Huudis-Tenant usr_01B00000000000000000000000
 	header_up X-Huudis-Session-Id sess_01B00000000000000000000000
