@@ -13,7 +13,8 @@ failed=()
 while IFS=: read -r file declaration; do
 	folder=$(dirname "${file#./}") target=${declaration#func }
 	echo "== $folder $target"
-	go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" "./$folder" </dev/null || failed+=("$folder:$target")
+	# By default, shrinking one input that is merely new may take a minute of the duration.
+	go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" -fuzzminimizetime 200x "./$folder" </dev/null || failed+=("$folder:$target")
 done <<<"$targets"
 
 if ((${#failed[@]})); then
