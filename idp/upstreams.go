@@ -43,7 +43,11 @@ var (
 
 // unguarded has no egress guard: the operator's own provider may well be on the
 // operator's network.
-var unguarded = &http.Client{Transport: outbound.Transport()}
+var unguarded = func() *http.Client {
+	transport := outbound.Transport()
+	transport.ForceAttemptHTTP2 = true
+	return &http.Client{Transport: transport}
+}()
 
 // upstreamOptions lists, for each kind, the options that it needs and those
 // that it may have.
