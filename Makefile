@@ -8,10 +8,14 @@ BENCHFLAGS :=
 # Argon2id shares no memory, and under the detector it would take half of the tests' time.
 RACE := -race -gcflags=golang.org/x/crypto/argon2=-race=false
 
-.PHONY: build test lint tools bench fuzz dist install-check
+.PHONY: build quick test lint tools bench fuzz dist install-check
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
+
+# The tests that need no browser, no second process and no race detector.
+quick:
+	go test -short ./...
 
 # Lint, then every test with the race detector. A skipped test is a failure.
 test: tools lint

@@ -14,6 +14,7 @@ const python = "/usr/bin/python3"
 
 func TestAuthlibSignsInRefreshesIntrospectsRevokesAndSignsOut(t *testing.T) {
 	t.Parallel()
+	testenv.SkipIfShort(t)
 	if exec.Command(python, "-c", "import authlib, flask, requests").Run() != nil {
 		testenv.Missing(t, "python3-authlib, python3-flask or python3-requests")
 	}

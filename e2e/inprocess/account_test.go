@@ -23,6 +23,7 @@ func (w *world) resetLink(n int) string {
 }
 
 func TestResetWorksOnceWithinTheHourAndEndsEverySession(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, old, _ := signedIn(t, setup{database: database})
 		late := w.resetLink(1)
@@ -58,6 +59,7 @@ func TestResetWorksOnceWithinTheHourAndEndsEverySession(t *testing.T) {
 }
 
 func TestResetTellsNobodyWhoHasAnAccount(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	seen := func(email string) (all string) {
@@ -74,6 +76,7 @@ func TestResetTellsNobodyWhoHasAnAccount(t *testing.T) {
 }
 
 func TestLinkOfOnePurposeServesNoOther(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	link := w.resetLink(1)
 	for _, path := range []string{"verify-email", "confirm-email"} {
@@ -82,6 +85,7 @@ func TestLinkOfOnePurposeServesNoOther(t *testing.T) {
 }
 
 func TestChangesNeedARecentSignIn(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	change := b.Open(account+"/password").Want(t, 200, "New password")
 	w.clock.Advance(10*time.Minute + time.Second)
@@ -95,6 +99,7 @@ func TestChangesNeedARecentSignIn(t *testing.T) {
 }
 
 func TestPasswordChangeKeepsOnlyThisBrowser(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	laptop, _ := w.signIn(ada)
 	thief := w.browser()
@@ -112,6 +117,7 @@ func TestPasswordChangeKeepsOnlyThisBrowser(t *testing.T) {
 }
 
 func TestEmailChangeIsConfirmedAtTheNewAddressAndAnnouncedAtTheOld(t *testing.T) {
+	t.Parallel()
 	w, b, cookie := signedIn(t, setup{})
 	w.addUser(bob)
 	bobs, _ := w.signIn(bob)
@@ -138,6 +144,7 @@ func TestEmailChangeIsConfirmedAtTheNewAddressAndAnnouncedAtTheOld(t *testing.T)
 }
 
 func TestAddressTakenMeanwhileIsNotGivenTwice(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	b.Open(account+"/email").Submit("email", moved)
 	link := w.outbox.Nth(t, moved, 1).Link()
@@ -146,6 +153,7 @@ func TestAddressTakenMeanwhileIsNotGivenTwice(t *testing.T) {
 }
 
 func TestSessionsAreListedAndEachCanBeEnded(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	w.addUser(bob)
 	bobs, _ := w.signIn(bob)
@@ -177,6 +185,7 @@ func TestSessionsAreListedAndEachCanBeEnded(t *testing.T) {
 }
 
 func TestDeletedAccountIsGoneAndItsAddressStartsAfresh(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, b, cookie := signedIn(t, setup{database: database, config: idp.Config{Owner: ada}})
 		w.enrol(b)
@@ -200,6 +209,7 @@ func TestDeletedAccountIsGoneAndItsAddressStartsAfresh(t *testing.T) {
 }
 
 func TestStrangerCannotUseUpTheResetsUnseen(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	for range 6 {
@@ -209,6 +219,7 @@ func TestStrangerCannotUseUpTheResetsUnseen(t *testing.T) {
 }
 
 func TestImportedUserWithNoProofOrNoPasswordGetsInByMail(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	_, err := w.operator.ImportUsers(t.Context(), idp.Import{
 		File:   strings.NewReader("email,email_verified\n" + ada + ",false\n" + bob + ",true\n"),

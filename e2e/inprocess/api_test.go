@@ -36,6 +36,7 @@ func dataOf[T any](w *world, page *testenv.Page, status int) T {
 }
 
 func TestPasswordChangeByAPIKeepsOnlyTheCallersSession(t *testing.T) {
+	t.Parallel()
 	w, b, cookie := withConsole(t)
 	caller, other := w.admin(b), w.admin(b)
 	const route, next = "POST /account/password-change", "another long password"
@@ -60,6 +61,7 @@ func TestPasswordChangeByAPIKeepsOnlyTheCallersSession(t *testing.T) {
 }
 
 func TestAppEnrolledByAPICountsOnlyOnceConfirmed(t *testing.T) {
+	t.Parallel()
 	w, b, _ := withConsole(t)
 	caller, earlier := w.admin(b), w.admin(b)
 	offer := dataOf[struct {
@@ -91,6 +93,7 @@ func TestAppEnrolledByAPICountsOnlyOnceConfirmed(t *testing.T) {
 }
 
 func TestUsersKeyCannotTouchThePersonAndDiesWithARescue(t *testing.T) {
+	t.Parallel()
 	w, b, cookie := withConsole(t)
 	key := dataOf[struct{ AccessKeyID, Secret string }](w, w.call(w.admin(b).Access, "POST /iam/access-keys", ""), http.StatusCreated)
 	exchange := func() *testenv.Page {
@@ -114,6 +117,7 @@ func TestUsersKeyCannotTouchThePersonAndDiesWithARescue(t *testing.T) {
 }
 
 func TestAPIRefusesBadInputByName(t *testing.T) {
+	t.Parallel()
 	w, b, _ := withConsole(t)
 	token := w.admin(b).Access
 	for _, c := range []struct{ route, body, want string }{

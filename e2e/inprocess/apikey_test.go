@@ -54,6 +54,7 @@ func (k apiKey) call(route, body string, headers ...string) *testenv.Page {
 }
 
 func TestSignatureCoversEachOfItsPartsAndFailsByName(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Tenant: "workspace", APIKeys: true}))
 	p := w.newPerson(ada)
 	key := p.newKey(`{"product": "wiki", "scopes": ["pay:read", "pay:write"]}`)
@@ -104,6 +105,7 @@ func TestSignatureCoversEachOfItsPartsAndFailsByName(t *testing.T) {
 }
 
 func TestSignedBodyArrivesWholeUpToItsLimit(t *testing.T) {
+	t.Parallel()
 	const limit = 200_000
 	w := newWorld(t, withTeam(gate.Options{APIKeys: true, MaxSignedBody: limit, Public: []string{"/hook"}}))
 	key := w.newPerson(ada).newKey(fields("product", "wiki"))
@@ -126,6 +128,7 @@ func TestSignedBodyArrivesWholeUpToItsLimit(t *testing.T) {
 }
 
 func TestKeyIsForATenantOfItsMakers(t *testing.T) {
+	t.Parallel()
 	s := withTeam(gate.Options{Tenant: "account", APIKeys: true})
 	w := newWorld(t, s)
 	owner, member := w.newPerson(ada), w.newPerson(bob)
@@ -168,6 +171,7 @@ func TestKeyIsForATenantOfItsMakers(t *testing.T) {
 }
 
 func TestKeyOutlivesSessionsButNotItsMakersStanding(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		s := withTeam(guarded)
 		s.database = url
@@ -217,6 +221,7 @@ func TestKeyOutlivesSessionsButNotItsMakersStanding(t *testing.T) {
 }
 
 func TestPartnerActsOnlyForTheAccountsThatItProvisioned(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		s := withTeam(gate.Options{Tenant: "account", APIKeys: true, Require: []gate.Requirement{{Kind: "authorize_tenant", Values: []string{"wiki:Ship"}}}})
 		s.database = url
@@ -264,6 +269,7 @@ func TestPartnerActsOnlyForTheAccountsThatItProvisioned(t *testing.T) {
 }
 
 func TestPartnersKeyStaysTheOperators(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Tenant: "account", APIKeys: true, Require: []gate.Requirement{on("/members/*", "member")}}))
 	operator, admin := w.newPerson(operatorEmail), w.newPerson(ada)
 	operator.admit(admin, "admin")

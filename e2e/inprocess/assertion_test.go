@@ -14,6 +14,7 @@ import (
 )
 
 func TestAssertionVerifiesIsReusedAndOpensNothing(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Tenant: "workspace", Assertion: true}))
 	p := w.newPerson(ada)
 	assertion := func(headers ...string) string {
@@ -63,6 +64,7 @@ func TestAssertionVerifiesIsReusedAndOpensNothing(t *testing.T) {
 }
 
 func TestForwardedTokenIsTheCurrentOneAndWorksAtTheProvider(t *testing.T) {
+	t.Parallel()
 	s := setup{forwardToken: true, wiki: gate.Options{Public: []string{"/open"}}}
 	w, b, _ := signedIn(t, setup{})
 	forwarded := func() string {

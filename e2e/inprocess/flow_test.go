@@ -27,6 +27,7 @@ func untilCallback(b *testenv.Browser, target string) string {
 }
 
 func TestDestinationSurvivesSignInExactly(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	for _, path := range []string{"/a%2Fb//c./d;e?x=1&x=%26+y&z=https://a/b", "/?", "/caf%C3%A9/?q=\\", "/" + strings.Repeat("x", 8191)} {
 		b.Post(wiki+logout, nil)
@@ -37,6 +38,7 @@ func TestDestinationSurvivesSignInExactly(t *testing.T) {
 }
 
 func TestReturnURLNeverLeavesTheSite(t *testing.T) {
+	t.Parallel()
 	_, b, _ := signedIn(t, setup{})
 	for _, target := range []string{"https://evil.example/", "//evil.example", `/\evil.example`, wiki + "@evil.example", shop, "/\t/evil.example"} {
 		query := form("return_to", target).Encode()
@@ -50,6 +52,7 @@ func TestReturnURLNeverLeavesTheSite(t *testing.T) {
 }
 
 func TestEachTabReturnsToItsOwnPageAndNoCookiesPileUp(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	b := w.browser()
@@ -67,6 +70,7 @@ func TestEachTabReturnsToItsOwnPageAndNoCookiesPileUp(t *testing.T) {
 }
 
 func TestStaleSignInRecoversWithItsDestination(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	const page = wiki + "/report?y=2026"
@@ -87,6 +91,7 @@ func TestStaleSignInRecoversWithItsDestination(t *testing.T) {
 }
 
 func TestDoubledCallbackMakesOneSession(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w := newWorld(t, setup{database: database})
 		w.addUser(ada)
@@ -105,6 +110,7 @@ func TestDoubledCallbackMakesOneSession(t *testing.T) {
 }
 
 func TestCallbackIsWorthNothingInAnotherBrowser(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	b, other := w.browser(), w.browser()
@@ -136,6 +142,7 @@ func (j pickyJar) SetCookies(u *url.URL, cookies []*http.Cookie) {
 }
 
 func TestRedirectLoopEndsOnAPageThatNamesTheCause(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	for drop, origin := range map[string]string{"wiki_": wiki, "wiki_session": wiki, "huudis_": issuer} {

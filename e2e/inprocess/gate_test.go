@@ -22,6 +22,7 @@ func (w *world) received(r *http.Request) (h http.Header) {
 }
 
 func TestOnlyNavigationsAreSentToSignIn(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	for _, headers := range [][]string{{"Sec-Fetch-Mode", "navigate"}, {"Accept", "text/html,application/xhtml+xml"}} {
 		if to := w.get(wiki, headers...).Want(t, 302).Location(); to.Host != "id.example.com" {
@@ -43,6 +44,7 @@ func TestOnlyNavigationsAreSentToSignIn(t *testing.T) {
 }
 
 func TestUpstreamGetsOurIdentityAndNoneOfTheClients(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{wiki: gate.Options{Public: []string{"/open"}}})
 	id, err := w.operator.AddUser(t.Context(), "Ada+x@Example.com", "Zoë, {env.HOME} 100%\r\nX-Admin: 1", testenv.Password, false)
 	testenv.Must(t, err)
@@ -77,6 +79,7 @@ func TestUpstreamGetsOurIdentityAndNoneOfTheClients(t *testing.T) {
 }
 
 func TestAppsCookiesPassByteForByteAndOursNever(t *testing.T) {
+	t.Parallel()
 	w, _, cookie := signedIn(t, setup{})
 	const before, after = `prefs={"a": "b\c"}`, ` café=ü;bare;  wiki_session_x=1`
 	h := w.received(testenv.Request("GET", wiki, "", "Cookie",
@@ -87,6 +90,7 @@ func TestAppsCookiesPassByteForByteAndOursNever(t *testing.T) {
 }
 
 func TestCookieIsSealedAndUnder4KBForTheLongestOfEverything(t *testing.T) {
+	t.Parallel()
 	product := strings.Repeat("p", 32)
 	longIssuer := "https://" + strings.Repeat("i", 46) + "." + strings.Repeat("d", 45)
 	w := newWorld(t, setup{config: idp.Config{Issuer: longIssuer}, wiki: gate.Options{Product: product}})
@@ -105,6 +109,7 @@ func TestCookieIsSealedAndUnder4KBForTheLongestOfEverything(t *testing.T) {
 }
 
 func TestBearerTokenOpensOnlyItsAudienceUntilItEnds(t *testing.T) {
+	t.Parallel()
 	w, b, cookie := signedIn(t, setup{})
 	cli := w.tokens(b, "wiki-cli")
 	h := w.received(testenv.Request("GET", wiki, "", "Authorization", "bearer "+cli.Access))
@@ -128,6 +133,7 @@ func TestBearerTokenOpensOnlyItsAudienceUntilItEnds(t *testing.T) {
 }
 
 func TestWarmRequestAsksNothingOfTheProvider(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	_, err := w.operator.Invite(t.Context(), ada, "member")
 	testenv.Must(t, err)
@@ -145,6 +151,7 @@ func TestWarmRequestAsksNothingOfTheProvider(t *testing.T) {
 }
 
 func TestEveryRequirementHoldsForCookiesAndTokens(t *testing.T) {
+	t.Parallel()
 	w, adas, _ := signedIn(t, setup{})
 	w.addUser(bob)
 	bobs, _ := w.signIn(bob)
@@ -184,6 +191,7 @@ func TestEveryRequirementHoldsForCookiesAndTokens(t *testing.T) {
 }
 
 func TestCookieDoesNotAuthenticateAnotherOriginsWrites(t *testing.T) {
+	t.Parallel()
 	const app, sibling = "https://app.example.com", "https://evil.example.com"
 	w, b, _ := signedIn(t, setup{wiki: gate.Options{AllowOrigins: []string{app}, Public: []string{"/open"}}})
 	for origin, status := range map[string]int{wiki: 200, app: 200, sibling: 403, "null": 403} {
@@ -202,6 +210,7 @@ func TestCookieDoesNotAuthenticateAnotherOriginsWrites(t *testing.T) {
 }
 
 func TestOnlyAnAllowedOriginReadsAnswers(t *testing.T) {
+	t.Parallel()
 	const app = "https://app.example.com"
 	w, b, _ := signedIn(t, setup{wiki: gate.Options{AllowOrigins: []string{app}}})
 	preflight := func(origin string) *testenv.Page {
@@ -226,6 +235,7 @@ func TestOnlyAnAllowedOriginReadsAnswers(t *testing.T) {
 }
 
 func TestMeShowsIdentityAndWorkspaces(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{config: idp.Config{Owner: ada, Name: "Acme"}, wiki: gate.Options{AuthPath: "/_auth", CallbackPath: "/_auth/back"}})
 	id := w.addUser(ada)
 	b, _ := w.signIn(ada)
@@ -246,6 +256,7 @@ func TestMeShowsIdentityAndWorkspaces(t *testing.T) {
 }
 
 func TestRedirectURINeverComesFromHost(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	r := testenv.Navigation("GET", wiki, "", "X-Forwarded-Host", "evil.example", "X-Forwarded-Proto", "http")
 	r.Host = "evil.example"

@@ -23,6 +23,7 @@ func claimsOf(t testing.TB, token string) (c contract.Claims) {
 }
 
 func TestAccessTokenHasTheClaimsOfItsScope(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	code := w.code(b, "reports")
 	if !regexp.MustCompile(`^auc_\w{26}$`).MatchString(code) {
@@ -41,6 +42,7 @@ func TestAccessTokenHasTheClaimsOfItsScope(t *testing.T) {
 }
 
 func TestCodeIsBoundToItsClientURIVerifierAndMinute(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	for _, wrong := range [][]string{
 		{"redirect_uri", appCallback + "/"}, {"redirect_uri", ""}, {"code_verifier", verifier + "x"}, {"code_verifier", ""},
@@ -57,6 +59,7 @@ func TestCodeIsBoundToItsClientURIVerifierAndMinute(t *testing.T) {
 }
 
 func TestOneOfManyRedemptionsWinsAndReuseRevokesOneFamily(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, b, _ := signedIn(t, setup{database: database})
 		bystander := w.tokens(b, "reports")
@@ -87,6 +90,7 @@ func TestOneOfManyRedemptionsWinsAndReuseRevokesOneFamily(t *testing.T) {
 }
 
 func TestRefreshTokenIsItsClientsAndLastsThirtyDaysUnused(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	held := w.tokens(b, "reports")
 	w.refresh("wiki-cli", held.Refresh).Want(t, 400, "invalid_grant")
@@ -100,6 +104,7 @@ func TestRefreshTokenIsItsClientsAndLastsThirtyDaysUnused(t *testing.T) {
 }
 
 func TestMaxAgeAsksAgainOnlyWhenTheSignInIsOlder(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	w.clock.Advance(time.Minute)
 	w.code(b, "reports", "max_age", "61")
@@ -109,6 +114,7 @@ func TestMaxAgeAsksAgainOnlyWhenTheSignInIsOlder(t *testing.T) {
 }
 
 func TestDeviceIsPacedAndItsCodeExpires(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	d := w.startDevice()
 	w.poll(d).Want(t, 400, "authorization_pending")

@@ -16,6 +16,7 @@ func padded(object string, size int) string {
 }
 
 func TestAPITakesWhatIsAtALimitAndNamesTheLimitOnePast(t *testing.T) {
+	t.Parallel()
 	w, b, _ := withConsole(t)
 	token := w.admin(b).Access
 	const statement = `{"Effect":"Allow","Action":"wiki:Read","Resource":"*"}`
@@ -52,6 +53,7 @@ func TestAPITakesWhatIsAtALimitAndNamesTheLimitOnePast(t *testing.T) {
 }
 
 func TestFormsTakeWhatIsAtALimitAndNameTheLimitOnePast(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	page := w.browser().Open(issuer + "/signup")
 	for length, named := range map[int]string{9: "at least 10", 257: "at most 256", 10: "", 256: ""} {

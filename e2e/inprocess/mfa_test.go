@@ -61,6 +61,7 @@ func (w *world) challenged() (*testenv.Browser, *testenv.Page) {
 }
 
 func TestTOTPCodeWorksOnceWithinAStepEitherWay(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, b, _ := signedIn(t, setup{database: database})
 		offer := b.Open(issuer + "/account/totp")
@@ -97,6 +98,7 @@ func TestTOTPCodeWorksOnceWithinAStepEitherWay(t *testing.T) {
 }
 
 func TestAnyFactorServesAndARecoveryCodeOnce(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	first, saved := w.enrol(b)
 	codes := recoveryCode.FindAllString(saved.Text(), -1)
@@ -121,6 +123,7 @@ func TestAnyFactorServesAndARecoveryCodeOnce(t *testing.T) {
 }
 
 func TestCodeGuessesAreThrottledForTheAccount(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	app, saved := w.enrol(b)
 	for range 3 {
@@ -147,6 +150,7 @@ func TestCodeGuessesAreThrottledForTheAccount(t *testing.T) {
 }
 
 func TestSignInThatAwaitsItsFactorOpensNothing(t *testing.T) {
+	t.Parallel()
 	w, owner, _ := signedIn(t, setup{})
 	app, _ := w.enrol(owner)
 	b, page := w.challenged()
@@ -170,6 +174,7 @@ func TestSignInThatAwaitsItsFactorOpensNothing(t *testing.T) {
 }
 
 func TestGateStepsABrowserUpAndTellsOtherCallers(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	laptop, _ := w.signIn(ada)
 	stolen, plain := b.Cookie(issuer, "__Host-huudis_login"), w.tokens(b, "wiki-cli")
@@ -192,6 +197,7 @@ func TestGateStepsABrowserUpAndTellsOtherCallers(t *testing.T) {
 }
 
 func TestClientThatRequiresMFAGetsNoTokenWithoutByAnyGrant(t *testing.T) {
+	t.Parallel()
 	bank := idp.Client{ID: "bank", RedirectURIs: []string{appCallback}, Grants: []string{"authorization_code", "refresh_token", "device_code"}}
 	w, b, _ := signedIn(t, setup{config: idp.Config{Clients: []idp.Client{bank}}})
 	held, code := w.tokens(b, "bank"), w.code(b, "bank")
@@ -211,6 +217,7 @@ func TestClientThatRequiresMFAGetsNoTokenWithoutByAnyGrant(t *testing.T) {
 }
 
 func TestLoginFromBeforeTheFactorChangesNothing(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	earlier, _ := w.signIn(ada)
 	w.enrol(b)
@@ -220,6 +227,7 @@ func TestLoginFromBeforeTheFactorChangesNothing(t *testing.T) {
 }
 
 func TestOperatorRescuesALockedOutUser(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	w.enrol(b)
 	for range 10 {
@@ -238,6 +246,7 @@ func TestOperatorRescuesALockedOutUser(t *testing.T) {
 }
 
 func TestNothingCountsAsMFAOnceTheLastFactorIsGone(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	w.enrol(b)
 	w.configure(setup{wiki: gate.Options{Require: []gate.Requirement{{Kind: "mfa"}}}})
@@ -247,6 +256,7 @@ func TestNothingCountsAsMFAOnceTheLastFactorIsGone(t *testing.T) {
 }
 
 func TestSecondFactorPageRecoversAcrossTabs(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	app, _ := w.enrol(b)
 	other, first := w.challenged()

@@ -88,6 +88,7 @@ func newPasskey(t *testing.T, userID string) syncedPasskey {
 }
 
 func TestSyncedPasskeysAnswerWorksOnceHereAndForItsOwnUser(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	adas, bobs := newPasskey(t, w.addUser(ada)), newPasskey(t, w.addUser(bob))
 	for email, passkey := range map[string]syncedPasskey{ada: adas, bob: bobs} {
@@ -115,6 +116,7 @@ func TestSyncedPasskeysAnswerWorksOnceHereAndForItsOwnUser(t *testing.T) {
 }
 
 func TestPasskeyCountsAsAWayToSignIn(t *testing.T) {
+	t.Parallel()
 	w, _ := socialWorld(t, setup{})
 	b := w.browser()
 	newPasskey(t, userID.FindString(through(b, "Google").Body)).enrol(b)
@@ -122,6 +124,7 @@ func TestPasskeyCountsAsAWayToSignIn(t *testing.T) {
 }
 
 func TestKeyEnrolledWithoutAPINStaysASecondFactorWhenGivenOne(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	key := newPasskey(t, w.addUser(ada))
 	key.flags &^= userVerified
@@ -137,6 +140,7 @@ func TestKeyEnrolledWithoutAPINStaysASecondFactorWhenGivenOne(t *testing.T) {
 }
 
 func TestIssuerThatCannotHavePasskeysServesWithoutThem(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	for host, offered := range map[string]bool{"id.example.com": true, "intranet": false, "127.0.0.1": false} {
 		w.configure(setup{config: idp.Config{Issuer: "https://" + host}})

@@ -30,6 +30,7 @@ func (w *world) show(cookie string) {
 }
 
 func TestParallelRequestsShareOneRotation(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, _, old := signedIn(t, setup{database: database})
 		w.clock.Advance(2 * ttl)
@@ -47,6 +48,7 @@ func TestParallelRequestsShareOneRotation(t *testing.T) {
 }
 
 func TestRefreshComesShortlyBeforeExpiry(t *testing.T) {
+	t.Parallel()
 	w, _, cookie := signedIn(t, setup{})
 	w.clock.Advance(ttl - 61*time.Second)
 	if c := w.withCookie(cookie).Want(t, 200).Cookie("wiki_session"); c != nil {
@@ -57,6 +59,7 @@ func TestRefreshComesShortlyBeforeExpiry(t *testing.T) {
 }
 
 func TestOldCookieLivesUntilItsSuccessorIsSeenAndTheGraceHasPassed(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, _, first := signedIn(t, setup{database: database})
 		otherBrowser, _ := w.signIn(ada)
@@ -86,6 +89,7 @@ func TestOldCookieLivesUntilItsSuccessorIsSeenAndTheGraceHasPassed(t *testing.T)
 }
 
 func TestAncestorBesideItsDescendantIsIgnored(t *testing.T) {
+	t.Parallel()
 	w, _, old := signedIn(t, setup{})
 	w.clock.Advance(ttl)
 	current := w.successorOf(old)
@@ -98,6 +102,7 @@ func TestAncestorBesideItsDescendantIsIgnored(t *testing.T) {
 }
 
 func TestStaleOrForeignCookieDoesNotBreakTheGoodOne(t *testing.T) {
+	t.Parallel()
 	w, b, good := signedIn(t, setup{})
 	b.Open(shop).Want(t, 200)
 	other, revoked := w.signIn(ada)
@@ -110,6 +115,7 @@ func TestStaleOrForeignCookieDoesNotBreakTheGoodOne(t *testing.T) {
 }
 
 func TestSlowResponseNeverSetsACookieThatMayBeOutdated(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	for name, meanwhile := range map[string]func(){
 		"a newer cookie": func() {
@@ -132,6 +138,7 @@ func TestSlowResponseNeverSetsACookieThatMayBeOutdated(t *testing.T) {
 }
 
 func TestClientThatHangsUpDoesNotCancelTheRefresh(t *testing.T) {
+	t.Parallel()
 	w, _, old := signedIn(t, setup{})
 	w.clock.Advance(ttl)
 	ctx, hangUp := context.WithCancel(t.Context())
@@ -144,6 +151,7 @@ func TestClientThatHangsUpDoesNotCancelTheRefresh(t *testing.T) {
 }
 
 func TestResponseThatSetsTheCookieIsNeverCached(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	for name, finish := range map[string]func(http.ResponseWriter){
 		"a status": func(rw http.ResponseWriter) { rw.WriteHeader(304) },
@@ -170,6 +178,7 @@ func TestResponseThatSetsTheCookieIsNeverCached(t *testing.T) {
 }
 
 func TestOutageIsNeverASignOut(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	w.issuer.down.Store(true)
 	b.Fetch(wiki).Want(t, 200)
@@ -186,6 +195,7 @@ func TestOutageIsNeverASignOut(t *testing.T) {
 }
 
 func TestGoodTokenDoesNotWaitForAFrozenStore(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	var frozen sync.Mutex
 	frozen.Lock()
@@ -197,6 +207,7 @@ func TestGoodTokenDoesNotWaitForAFrozenStore(t *testing.T) {
 }
 
 func TestSessionEndsAfterThirtyDaysOfInactivity(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	for range 2 {
 		w.clock.Advance(29 * 24 * time.Hour)
@@ -208,6 +219,7 @@ func TestSessionEndsAfterThirtyDaysOfInactivity(t *testing.T) {
 }
 
 func TestWithdrawnKeyEndsItsTokensAndNoBrowsersSession(t *testing.T) {
+	t.Parallel()
 	w, b, old := signedIn(t, setup{})
 	w.clock.Advance(ttl)
 	w.successorOf(old) // stored, and signed by the key that is about to go

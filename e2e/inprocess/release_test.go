@@ -45,6 +45,7 @@ func releaseSetup(dir string, now time.Time) setup {
 }
 
 func TestWhatEarlierReleasesLeftBehindStillSignsIn(t *testing.T) {
+	t.Parallel()
 	if *newRelease != "" {
 		saveRelease(t, filepath.Join(releases, *newRelease+".zip"))
 	}

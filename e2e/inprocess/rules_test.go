@@ -25,6 +25,7 @@ var guarded = gate.Options{Tenant: "workspace", APIKeys: true, Require: []gate.R
 }}
 
 func TestWhatAStrangerGivesThemselvesOpensNothingOfOthers(t *testing.T) {
+	t.Parallel()
 	s := withTeam(guarded)
 	s.serviceAccounts = true
 	w := newWorld(t, s)
@@ -85,6 +86,7 @@ func TestWhatAStrangerGivesThemselvesOpensNothingOfOthers(t *testing.T) {
 }
 
 func TestEachChangeOfRightsHoldsFromTheNextRequest(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		s := withTeam(guarded)
 		s.database = url
@@ -149,6 +151,7 @@ func TestEachChangeOfRightsHoldsFromTheNextRequest(t *testing.T) {
 }
 
 func TestPolicyThatNeedsASecondFactorStepsTheBrowserUp(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(guarded))
 	p := w.newPerson(operatorEmail)
 	p.grant("user", p.id, "WithMFA", `{"Effect": "Allow", "Action": "wiki:*", "Resource": "*",
@@ -161,6 +164,7 @@ func TestPolicyThatNeedsASecondFactorStepsTheBrowserUp(t *testing.T) {
 }
 
 func TestForbiddenPageSaysWhoWhatAndHowToSwitch(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Tenant: "workspace", Require: []gate.Requirement{{Kind: "authorize_tenant", Values: []string{"wiki:Read"}}}}))
 	owner, p := w.newPerson(ada), w.newPerson(bob)
 	team := owner.create("/accounts", fields("name", "<b>Team</b>"))
@@ -175,6 +179,7 @@ func TestForbiddenPageSaysWhoWhatAndHowToSwitch(t *testing.T) {
 }
 
 func TestNarrowerOfPublicAndARuleDecides(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{wiki: gate.Options{
 		Public:  []string{"/docs/*", "/api/health"},
 		Require: []gate.Requirement{on("/docs/internal/*", "mfa"), on("/api/*", "mfa"), {Kind: "member", Methods: []string{"POST"}}},
@@ -191,6 +196,7 @@ func TestNarrowerOfPublicAndARuleDecides(t *testing.T) {
 }
 
 func TestLogoutProductEndsItsSessionsOnEveryDeviceAndNoOthers(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{wiki: gate.Options{Logout: "product"}})
 	_, elsewhere := w.signIn(ada)
 	cli, reports := w.tokens(b, "wiki-cli"), w.tokens(b, "reports")

@@ -9,6 +9,7 @@ import (
 const logout = "/api/v1/auth/logout"
 
 func TestSignOutKillsEveryCopyOfThisBrowsersCookieAndNothingElse(t *testing.T) {
+	t.Parallel()
 	w, b, first := signedIn(t, setup{})
 	b.Open(wiki + "/api/v1/auth/start") // as a second tab would, making a second session
 	second := b.Cookie(wiki, "wiki_session")
@@ -34,6 +35,7 @@ func TestSignOutKillsEveryCopyOfThisBrowsersCookieAndNothingElse(t *testing.T) {
 }
 
 func TestSignOutWorksOnAnExpiredCookie(t *testing.T) {
+	t.Parallel()
 	w, b, cookie := signedIn(t, setup{})
 	w.clock.Advance(2 * ttl)
 	b.Post(wiki+logout, nil).Want(t, 200)
@@ -44,6 +46,7 @@ func TestSignOutWorksOnAnExpiredCookie(t *testing.T) {
 }
 
 func TestEverywhereEndsAllThatTheUserHasOrIsAboutToGet(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, b, _ := signedIn(t, setup{database: database})
 		w.addUser(bob)
@@ -66,6 +69,7 @@ func TestEverywhereEndsAllThatTheUserHasOrIsAboutToGet(t *testing.T) {
 }
 
 func TestNoSessionSlipsPastASimultaneousSignOut(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w, b, _ := signedIn(t, setup{database: database})
 		codes := make([]string, 12)
@@ -88,6 +92,7 @@ func TestNoSessionSlipsPastASimultaneousSignOut(t *testing.T) {
 }
 
 func TestEndingALoginSparesDevicesAndOtherBrowsers(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	laptop, _ := w.signIn(ada)
 	device := w.startDevice()

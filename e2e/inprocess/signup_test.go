@@ -37,6 +37,7 @@ func (w *world) noMailTo(email string) {
 }
 
 func TestLinkIsSpentByPostAloneOnceAndWithinADay(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
 		w := newWorld(t, setup{database: database})
 		b := w.browser()
@@ -68,6 +69,7 @@ func TestLinkIsSpentByPostAloneOnceAndWithinADay(t *testing.T) {
 }
 
 func TestWhoeverRegisteredAnAddressFirstKeepsNothing(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	squatter, owner := w.browser(), w.browser()
 	signUp(squatter, ada, otherPassword)
@@ -88,6 +90,7 @@ func TestWhoeverRegisteredAnAddressFirstKeepsNothing(t *testing.T) {
 }
 
 func TestNoPageTellsWhoHasAnAccount(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	challenge := regexp.MustCompile(`[\w-]{43,}`) // a passkey's, which is new on every page
@@ -111,6 +114,7 @@ func TestNoPageTellsWhoHasAnAccount(t *testing.T) {
 }
 
 func TestInviteModeAdmitsTheOwnerAndTheInvited(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{
 		config: idp.Config{SignUp: "invite", Owner: "Ada@example.com"}, wiki: gate.Options{Require: []gate.Requirement{{Kind: "member"}}},
 	})
@@ -135,6 +139,7 @@ func TestInviteModeAdmitsTheOwnerAndTheInvited(t *testing.T) {
 }
 
 func TestClosedModeAdmitsOnlyTheOwner(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	b := w.browser()
 	signUp(b, bob, testenv.Password)
@@ -150,12 +155,14 @@ func TestClosedModeAdmitsOnlyTheOwner(t *testing.T) {
 }
 
 func TestOwnerOptionReachesAUserWhoCameFirst(t *testing.T) {
+	t.Parallel()
 	w, b, _ := signedIn(t, setup{})
 	w.configure(setup{config: idp.Config{Owner: ada}, wiki: gate.Options{Require: []gate.Requirement{{Kind: "member"}}}})
 	b.Fetch(wiki).Want(t, 200)
 }
 
 func TestFormNamesItsMistakeAndKeepsWhatWasTypedAsText(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	const name = `"><script>alert(1)</script>`
 	for _, c := range []struct{ name, email, password, want string }{
@@ -175,6 +182,7 @@ func TestFormNamesItsMistakeAndKeepsWhatWasTypedAsText(t *testing.T) {
 }
 
 func TestGuessesAreThrottledForAnAddressWithOrWithoutAUser(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	for _, email := range []string{ada, bob} {
@@ -200,6 +208,7 @@ func TestGuessesAreThrottledForAnAddressWithOrWithoutAUser(t *testing.T) {
 }
 
 func TestGuessesAreThrottledForANetwork(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	w.addUser(ada)
 	for i := range 100 {
@@ -212,6 +221,7 @@ func TestGuessesAreThrottledForANetwork(t *testing.T) {
 }
 
 func TestAnAddressGetsFiveMessagesAnHour(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, setup{})
 	page := signUp(w.browser(), ada, testenv.Password)
 	for range 4 {

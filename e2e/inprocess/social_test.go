@@ -40,6 +40,7 @@ func through(b *testenv.Browser, provider string) *testenv.Page {
 }
 
 func TestProviderSignsUpAndThenInBySubject(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	for provider, amr := range map[string]string{"Google": "google", "Apple": "apple", "Corp": "oidc"} {
 		person := standin.Person{Subject: "same-everywhere", Email: amr + "@example.com", First: "Zoë", Last: "Li"}
@@ -57,6 +58,7 @@ func TestProviderSignsUpAndThenInBySubject(t *testing.T) {
 }
 
 func TestProviderUnderLocalhostIsOnThisMachine(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	google := upstreams(outside)[:1]
 	google[0].StandIn = strings.Replace(outside.URL, "127.0.0.1", "google.localhost", 1)
@@ -65,6 +67,7 @@ func TestProviderUnderLocalhostIsOnThisMachine(t *testing.T) {
 }
 
 func TestButtonShowsOnlyForAConfiguredProviderAndAHintGoesStraightThere(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	authorize(w.browser(), "reports", "idp_hint", "corp").Want(t, 200, "Stand-in for OpenID")
 	w.browser().Open(wiki+"/api/v1/auth/start?idp_hint=google").Want(t, 200, "Stand-in for Google").Press("Deny").Want(t, 400, "cancelled", "Password")
@@ -77,6 +80,7 @@ func TestButtonShowsOnlyForAConfiguredProviderAndAHintGoesStraightThere(t *testi
 }
 
 func TestIdentityJoinsAnExistingUserOnlyAfterTheySignIn(t *testing.T) {
+	t.Parallel()
 	w, _ := socialWorld(t, setup{})
 	id := w.addUser(ada)
 	impostor := w.browser()
@@ -96,6 +100,7 @@ func TestIdentityJoinsAnExistingUserOnlyAfterTheySignIn(t *testing.T) {
 }
 
 func TestAddressThatTheProviderDoesNotVouchForIsVerifiedByUs(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	outside.Set(standin.Scene{Person: standin.Person{Subject: "squatter", Email: ada, Unverified: true}})
 	for _, provider := range []string{"Google", "Apple", "Corp", "Facebook"} {
@@ -113,6 +118,7 @@ func TestAddressThatTheProviderDoesNotVouchForIsVerifiedByUs(t *testing.T) {
 }
 
 func TestNoProviderBypassesTheSignUpMode(t *testing.T) {
+	t.Parallel()
 	w, _ := socialWorld(t, setup{config: idp.Config{SignUp: "invite"}})
 	through(w.browser(), "Google").Want(t, 403, "invitation")
 	through(w.browser(), "Facebook").Submit()
@@ -123,6 +129,7 @@ func TestNoProviderBypassesTheSignUpMode(t *testing.T) {
 }
 
 func TestFaultyIDTokenSignsNobodyIn(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	in := func(d time.Duration) *jwt.NumericDate { return jwt.NewNumericDate(time.Now().Add(d)) }
 	for name, scene := range map[string]standin.Scene{
@@ -151,6 +158,7 @@ func TestFaultyIDTokenSignsNobodyIn(t *testing.T) {
 }
 
 func TestGoogleDomainIsJudgedByItsClaimAndNotTheAddress(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	google := upstreams(outside)[:1]
 	google[0].Domains = []string{"example.com"}
@@ -164,6 +172,7 @@ func TestGoogleDomainIsJudgedByItsClaimAndNotTheAddress(t *testing.T) {
 }
 
 func TestGoogleVouchesOnlyForMailboxesThatItHosts(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	for email, want := range map[string]string{
 		ada: "Finish signing up", "ada@notgmail.com": "Finish signing up", "Ada@Gmail.com": "upstream", "ada@googlemail.com": "upstream",
@@ -174,6 +183,7 @@ func TestGoogleVouchesOnlyForMailboxesThatItHosts(t *testing.T) {
 }
 
 func TestProviderOutageLeavesTheOtherWaysInAndLogsNoSecret(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	w.addUser(ada)
 	outside.Set(standin.Scene{Down: true})
@@ -187,6 +197,7 @@ func TestProviderOutageLeavesTheOtherWaysInAndLogsNoSecret(t *testing.T) {
 }
 
 func TestProvidersAnswerCountsOnceInTheBrowserThatAsked(t *testing.T) {
+	t.Parallel()
 	w, _ := socialWorld(t, setup{})
 	b := w.browser()
 	action, values := b.Open(wiki).Click("with Google").Form("Allow")
@@ -202,6 +213,7 @@ func TestProvidersAnswerCountsOnceInTheBrowserThatAsked(t *testing.T) {
 }
 
 func TestLastWayToSignInCannotBeRemoved(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	b := w.browser()
 	through(b, "Google")
@@ -219,6 +231,7 @@ func TestLastWayToSignInCannotBeRemoved(t *testing.T) {
 }
 
 func TestProvidersOwnOldSessionIsNoRecentSignIn(t *testing.T) {
+	t.Parallel()
 	w, outside := socialWorld(t, setup{})
 	person := adaThere
 	person.SignedInAt = time.Now().Add(-time.Hour)
@@ -233,6 +246,7 @@ func TestProvidersOwnOldSessionIsNoRecentSignIn(t *testing.T) {
 }
 
 func TestRescueUnlinksProviders(t *testing.T) {
+	t.Parallel()
 	w, _ := socialWorld(t, setup{})
 	through(w.browser(), "Google")
 	_, err := w.operator.ResetUser(t.Context(), ada, testenv.Password, false)

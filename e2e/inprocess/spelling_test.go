@@ -91,7 +91,11 @@ func spelling(t *rapid.T) string {
 }
 
 func TestNoSpellingOfAProtectedPathReachesTheUpstreamWithoutItsRule(t *testing.T) {
-	testenv.Must(t, errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "2000"), flag.Set("rapid.nofailfile", "true")))
+	checks := "2000"
+	if testing.Short() {
+		checks = "10000" // rapid then runs a fifth of them
+	}
+	testenv.Must(t, errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", checks), flag.Set("rapid.nofailfile", "true")))
 	w := newWorld(t, withTeam(gate.Options{Public: []string{"/open/*", "/open/secret/*"}, Require: []gate.Requirement{
 		on("/admin/*", "group", "admins"), on("/open/secret", "mfa"), on("/files/*", "authorize", "wiki:Read"),
 	}}))

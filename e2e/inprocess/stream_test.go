@@ -54,6 +54,7 @@ func (w *world) wantCutOff(h pending, others ...pending) {
 const events = "text/event-stream"
 
 func TestOpenRequestEndsWithItsAccessAndNotWithItsToken(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Require: []gate.Requirement{{Kind: "member"}}}))
 	operator, p := w.newPerson(operatorEmail), w.newPerson(ada)
 	operator.admit(p, "member")
@@ -84,6 +85,7 @@ func TestOpenRequestEndsWithItsAccessAndNotWithItsToken(t *testing.T) {
 }
 
 func TestOpenRequestEndsWithItsPolicysDate(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Require: []gate.Requirement{{Kind: "authorize", Values: []string{"wiki:Watch"}}}}))
 	p := w.newPerson(operatorEmail)
 	p.grant("user", p.id, "ForAMinute", `{"Effect": "Allow", "Action": "*", "Resource": "*",

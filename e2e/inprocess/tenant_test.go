@@ -21,6 +21,7 @@ func (p person) switchTo(id string) *testenv.Page {
 }
 
 func TestTenantUserIsTheUserWhateverIsAsked(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{}))
 	p := w.newPerson(ada)
 	wantHeaders(t, p.visit("GET /", picks, p.workspace), "Tenant", p.id, "Workspace-Id", "", "Account-Id", "", "Role", "")
@@ -28,6 +29,7 @@ func TestTenantUserIsTheUserWhateverIsAsked(t *testing.T) {
 }
 
 func TestActiveWorkspaceIsRememberedPickedAndChecked(t *testing.T) {
+	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		s := withTeam(gate.Options{Tenant: "workspace"})
 		s.database = url
@@ -83,6 +85,7 @@ func TestActiveWorkspaceIsRememberedPickedAndChecked(t *testing.T) {
 }
 
 func TestOwnNamespaceAndAccountsNeverMix(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, withTeam(gate.Options{Tenant: "account"}))
 	owner, p := w.newPerson(ada), w.newPerson(bob)
 	own := []string{"Tenant", p.id, "Account-Id", "", "Workspace-Id", "", "Role", ""}
@@ -107,6 +110,7 @@ func (p person) robotToken(name string) (id, bearer string) {
 }
 
 func TestMachineStaysInItsWorkspace(t *testing.T) {
+	t.Parallel()
 	s := withTeam(gate.Options{Tenant: "workspace"})
 	s.serviceAccounts = true
 	w := newWorld(t, s)

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -25,7 +26,10 @@ import (
 	"github.com/huudis/huudis/session/gate"
 )
 
-func TestMain(m *testing.M) { testenv.Main(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "4") // the tests spend much of their time waiting for mail and for the disk
+	testenv.Main(m)
+}
 
 const (
 	issuer = "https://id.example.com"

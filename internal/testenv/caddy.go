@@ -22,6 +22,7 @@ var built sync.Map
 // in HUUDIS_TEST_BIN, which make sets, or else built once for the test run.
 func Binary(t testing.TB, name string) string {
 	t.Helper()
+	SkipIfShort(t)
 	if dir := os.Getenv("HUUDIS_TEST_BIN"); dir != "" {
 		return filepath.Join(dir, name)
 	}
@@ -65,6 +66,7 @@ type Caddy struct {
 // NewCaddy prepares a server. A data race in it fails the test.
 func NewCaddy(t testing.TB) *Caddy {
 	t.Helper()
+	SkipIfShort(t)
 	c := &Caddy{Port: Port(t), Dir: t.TempDir(), Log: new(Log), t: t, admin: Address(Port(t))}
 	t.Cleanup(func() {
 		if c.Process != nil {

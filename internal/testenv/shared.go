@@ -14,6 +14,7 @@ func SharedCaddy(setUp func(testing.TB, *Caddy)) func(testing.TB) *Caddy {
 	var shared *Caddy
 	return func(t testing.TB) *Caddy {
 		t.Helper()
+		SkipIfShort(t)
 		once.Do(func() {
 			dir, err := os.MkdirTemp("", "huudis-test-")
 			Must(t, err)

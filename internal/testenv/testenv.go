@@ -66,10 +66,20 @@ func Missing(t testing.TB, tool string) {
 	t.Skip(text)
 }
 
+// SkipIfShort skips a test under -short. Everything here that starts another
+// process calls it, so a short run needs only Go and its results can be cached.
+func SkipIfShort(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("-short starts no other process")
+	}
+}
+
 // Tool returns the path of the first of the programs that is installed, or
 // skips the test.
 func Tool(t testing.TB, names ...string) string {
 	t.Helper()
+	SkipIfShort(t)
 	for _, name := range names {
 		if path, err := exec.LookPath(name); err == nil {
 			return path
