@@ -72,7 +72,8 @@ type App struct {
 	// How long an access token lasts, from 2s. Default: 6h.
 	AccessTokenTTL caddy.Duration `json:"access_token_ttl,omitempty"`
 
-	// How long a session or a login lasts unused. Default: 30d.
+	// How long a session or a login lasts unused: the idle timeout. If it is
+	// set, no access token lasts more than half as long. Default: 30d.
 	RefreshTokenTTL caddy.Duration `json:"refresh_token_ttl,omitempty"`
 
 	// How long an old cookie stays good after the browser has shown a newer
@@ -148,6 +149,11 @@ func (a *App) addGate(g *Gate) error {
 	}
 	own := idp.Gate{
 		Product: g.Product, RedirectURIs: g.options.RedirectURIs(), AccessTokenTTL: time.Duration(g.AccessTokenTTL), ServiceAccounts: g.ServiceAccounts,
+	}
+	for _, r := range g.options.Require {
+		if r.Kind == "group" {
+			own.Groups = append(own.Groups, r.Values...)
+		}
 	}
 	if g.APIKeys != nil {
 		own.KeysBy = cmp.Or(contract.Tenancy(g.Tenant), contract.ByUser)

@@ -91,7 +91,8 @@ func init() {
 			cmd.PersistentFlags().StringP("adapter", "a", "", "the config adapter, if the file's name does not tell it")
 			cmd.Args = cobra.NoArgs
 			cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-			cmd.AddCommand(addUserCommand(), importUsersCommand(), resetUserCommand(), inviteCommand(), rotateKeysCommand(), backupCommand(), copyDatabaseCommand())
+			cmd.AddCommand(addUserCommand(), importUsersCommand(), resetUserCommand(), inviteCommand(),
+				revokeClientCommand(), rotateKeysCommand(), backupCommand(), copyDatabaseCommand())
 		},
 	})
 }

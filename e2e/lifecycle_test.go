@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"errors"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -54,8 +56,10 @@ func TestParallelRequestsMakeOneRotationAcrossAReload(t *testing.T) {
 			time.Sleep(time.Duration(i-100) * 2 * time.Millisecond)
 		}
 		// net/http hangs up on a request that it reads while shutting down, before
-		// any handler sees it. A browser sends that one again.
-		if pages[i], errs[i] = withCookie(server, old); errs[i] != nil && i < 150 {
+		// any handler sees it. The old listener closes just after the reload has answered,
+		// and resets a connection that it has not accepted. A browser sends those again.
+		pages[i], errs[i] = withCookie(server, old)
+		if op, isNetwork := errors.AsType[*net.OpError](errs[i]); errs[i] != nil && i < 150 || isNetwork && op.Op == "dial" {
 			pages[i], errs[i] = withCookie(server, old)
 		}
 	})

@@ -47,6 +47,8 @@ type Gate struct {
 	ServiceAccounts bool
 	// KeysBy is the gate's tenancy if it takes API keys, and otherwise empty.
 	KeysBy contract.Tenancy
+	// Groups are the names in the gate's require group rules.
+	Groups []string
 }
 
 var errReserved = errors.New("that name stands for the provider's own API; choose another")
@@ -56,7 +58,7 @@ var clientID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 func (s *settings) firstParty(id, name string, grants ...string) client.Client {
 	return client.Client{
 		Client:     store.Client{Owned: store.Owned{ID: id}, Name: name, Grants: grants, Scopes: client.BasicScopes()},
-		FirstParty: true, IDTokenAlg: token.ES256, AccessTokenTTL: s.accessTTL,
+		FirstParty: true, IDTokenAlg: token.ES256, AccessTokenTTL: s.tokenTTL(0),
 	}
 }
 
@@ -68,10 +70,10 @@ func (s *settings) builtInCLI() client.Client {
 
 func (s *settings) addGate(g Gate) error {
 	c := s.firstParty(g.Product, strings.ToUpper(g.Product[:1])+g.Product[1:], client.GrantCode, client.GrantRefresh)
-	c.Gate, c.AccessTokenTTL = true, cmp.Or(g.AccessTokenTTL, s.accessTTL)
+	c.Gate, c.AccessTokenTTL = true, s.tokenTTL(g.AccessTokenTTL)
 	other, taken := s.clients[g.Product]
 	switch {
-	case g.Product == client.APIAudience:
+	case g.Product == contract.APIAudience:
 		return errReserved
 	case taken && !other.Gate:
 		return errors.New("a client has the same name; a gate registers its own client, so remove or rename that one")
@@ -84,6 +86,7 @@ func (s *settings) addGate(g Gate) error {
 	c.RedirectURIs = slices.Concat(other.RedirectURIs, g.RedirectURIs)
 	c.ServiceAccounts = other.ServiceAccounts || g.ServiceAccounts
 	s.clients[g.Product] = c
+	s.gateGroups = append(s.gateGroups, g.Groups...)
 	return nil
 }
 
@@ -93,7 +96,7 @@ func (s *settings) parseClient(d Client) (client.Client, error) {
 	c := s.firstParty(d.ID, cmp.Or(name, d.ID), client.GrantCode, client.GrantRefresh)
 	c.RedirectURIs, c.PostLogoutRedirectURIs, c.BackchannelLogoutURI = d.RedirectURIs, d.PostLogoutRedirectURIs, d.BackchannelLogoutURI
 	c.AskConsent, c.RequireMFA, c.PKCEOptional = d.Consent, d.RequireMFA, d.PKCEOptional
-	c.AccessTokenTTL = cmp.Or(d.AccessTokenTTL, s.accessTTL)
+	c.AccessTokenTTL = s.tokenTTL(d.AccessTokenTTL)
 	c.IDTokenAlg = cmp.Or(token.Algorithm(d.IDTokenAlg), token.ES256)
 	if d.Secret != "" {
 		c.SecretHash = ident.Hash(d.Secret)
@@ -107,7 +110,7 @@ func (s *settings) parseClient(d Client) (client.Client, error) {
 	if !clientID.MatchString(d.ID) || client.Registered(d.ID) {
 		return c, &option.Error{Err: errors.New("an id is up to 64 letters, digits, dots, dashes and underscores, and not of the form oc_<ULID>")}
 	}
-	if d.ID == client.APIAudience {
+	if d.ID == contract.APIAudience {
 		return c, &option.Error{Err: errReserved}
 	}
 	if mistake := client.Check(c.Client); mistake != nil {

@@ -67,6 +67,21 @@ type settings struct {
 	egress                       egress.Guard
 	upstreams                    []*social.Provider
 	clients                      map[string]client.Client
+	// idleTimeout is refreshTTL if the operator has set that, and otherwise zero.
+	idleTimeout time.Duration
+	// gateGroups are the group names in the gates' rules.
+	gateGroups []string
+}
+
+// tokenTTL is how long a client's access tokens last, given its own option or zero. Under an
+// idle timeout they last at most half of that. So a token never outlives its session, and a
+// client that refreshes when its token expires is still in time.
+func (s *settings) tokenTTL(own time.Duration) time.Duration {
+	ttl := cmp.Or(own, s.accessTTL)
+	if s.idleTimeout == 0 {
+		return ttl
+	}
+	return min(ttl, s.idleTimeout/2)
 }
 
 func (c Config) parse() (*settings, error) {
@@ -74,6 +89,7 @@ func (c Config) parse() (*settings, error) {
 		mode:           directory.Mode(cmp.Or(c.SignUp, string(directory.Invite))),
 		accessTTL:      cmp.Or(c.AccessTokenTTL, defaultAccessTTL),
 		refreshTTL:     cmp.Or(c.RefreshTokenTTL, defaultRefreshTTL),
+		idleTimeout:    c.RefreshTokenTTL,
 		grace:          cmp.Or(c.RefreshGrace, defaultGrace),
 		auditRetention: cmp.Or(c.AuditRetention, defaultRetention),
 	}

@@ -70,6 +70,27 @@ func (i InProcess) Key(ctx context.Context, id string) (*contract.Key, error) {
 	return key, err
 }
 
+// DeclaredClient implements session.Config.Directory.
+func (i InProcess) DeclaredClient(id string) (contract.ClientTerms, bool) {
+	terms, declared := i.p.terms[id]
+	return terms, declared
+}
+
+// RegisteredClient implements session.Config.Directory.
+func (i InProcess) RegisteredClient(ctx context.Context, id string) (contract.ClientTerms, error) {
+	c, err := i.p.grants.Clients.Find(ctx, id)
+	if err != nil {
+		return contract.ClientTerms{}, refusedIfMissing(err)
+	}
+	return c.Terms(), nil
+}
+
+// HasMachineToken implements session.Config.Directory.
+func (i InProcess) HasMachineToken(ctx context.Context, id string) (bool, error) {
+	_, err := store.MachineTokens.Anywhere(ctx, &i.p.backend.store.Reader, id)
+	return store.Found(err)
+}
+
 // Provision implements session.Config.Directory.
 func (i InProcess) Provision(ctx context.Context, key *contract.Key, order contract.Order, peer contract.Peer) (contract.Provisioned, error) {
 	ws, err := i.p.directory.Provision(ctx, key, order, peer)

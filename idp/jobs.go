@@ -39,6 +39,7 @@ func (b *Backend) work(ctx context.Context) {
 	workers := river.NewWorkers()
 	addWorker(b, workers, mail.Timeout, func(ctx context.Context, job mail.Job) error { return b.current().mailer.Deliver(ctx, job) })
 	addWorker(b, workers, jobTimeout, func(ctx context.Context, job signout.Job) error { return b.current().signOut.Deliver(ctx, job) })
+	addWorker(b, workers, jobTimeout, func(ctx context.Context, job signout.ReportJob) error { return b.current().signOut.Report(ctx, job) })
 	addWorker(b, workers, jobTimeout, func(ctx context.Context, job store.DeliveryJob) error { return b.current().webhooks.Deliver(ctx, job) })
 	addWorker(b, workers, jobTimeout, func(ctx context.Context, _ upkeepJob) error { return b.upkeep(ctx) })
 	queue, err := river.NewClient(b.store.Queue(), &river.Config{

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/metrics"
 )
@@ -38,6 +39,16 @@ func (o Operator) ResetUser(ctx context.Context, email, password string, keepFac
 // once, which it reports.
 func (o Operator) Invite(ctx context.Context, email, role string) (joined bool, err error) {
 	return o.p.directory.InviteToRoot(ctx, email, store.Role(role))
+}
+
+// Revoked counts what RevokeClient has ended.
+type Revoked = signout.Ended
+
+// RevokeClient ends for good the sessions, codes, consents and machine tokens of a client
+// or a product, whether or not the configuration still has it. With withAPIKeys it also
+// revokes the product's API keys.
+func (o Operator) RevokeClient(ctx context.Context, id string, withAPIKeys bool) (Revoked, error) {
+	return o.p.signOut.RevokeClient(ctx, id, withAPIKeys)
 }
 
 // RotateKeys publishes new signing keys that take over after the delay, and

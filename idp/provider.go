@@ -18,6 +18,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/oidc"
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/webhook"
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/page"
 )
 
@@ -32,6 +33,8 @@ type Provider struct {
 	signOut   *signout.Service
 	mailer    *mail.Mailer
 	webhooks  *webhook.Sender
+	// terms are those of the configuration's clients, ready for the gates.
+	terms map[string]contract.ClientTerms
 
 	prepared atomic.Bool
 	retired  bool // under the backend's lock
@@ -43,7 +46,10 @@ func New(b *Backend, config Config) (*Provider, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Provider{backend: b, settings: s, mux: http.NewServeMux()}
+	p := &Provider{backend: b, settings: s, mux: http.NewServeMux(), terms: make(map[string]contract.ClientTerms)}
+	for id, c := range s.clients {
+		p.terms[id] = c.Terms()
+	}
 	if err := p.wire(!config.NoRateLimits); err != nil {
 		return nil, err
 	}

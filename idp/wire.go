@@ -33,7 +33,7 @@ func (p *Provider) wire(throttled bool) error {
 	vouchers := voucher.Press{Box: b.ring.Box(seal.Voucher), Now: b.node.Now}
 	signer := token.Signer{Issuer: issuer, Keys: b.keys}
 	clients := &client.Registry{
-		Store: b.store, Declared: s.clients, AccessTokenTTL: s.accessTTL,
+		Store: b.store, Declared: s.clients, AccessTokenTTL: s.tokenTTL(0),
 		RootWorkspace: func() string { return b.instance.Load().RootWorkspaceID },
 	}
 	providers := &social.Registry{Store: b.store, Declared: s.upstreams, Secrets: b.ring.Box(seal.ProviderSecret), Egress: egress}
@@ -83,7 +83,7 @@ func (p *Provider) wire(throttled bool) error {
 	workspaces := &manage.Service{
 		Store: b.store, Clients: clients, Directory: p.directory, Social: pages.Social, Machines: machines,
 		SignIn: signIn, SignOut: p.signOut, Limiter: limiter, WebhookSecrets: p.webhooks.Secrets, Guard: s.egress,
-		APIKeySecrets: b.ring.Box(seal.APIKeySecret),
+		APIKeySecrets: b.ring.Box(seal.APIKeySecret), GateGroups: s.gateGroups,
 	}
 	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: workspaces}).Register(p.mux)
 	(&dashboard.Dashboard{Site: pages.Site, Manage: workspaces, Vouchers: vouchers}).Register(p.mux)

@@ -17,6 +17,8 @@ type credential struct {
 	realm     string
 	// renewAt is when a cookie is refreshed, or an opaque token asked about again.
 	renewAt int64
+	// longLived marks a machine's token that lasts longer than its revocation is remembered.
+	longLived bool
 
 	// The rest is for cookies.
 	product      string

@@ -62,7 +62,7 @@ type Manager struct {
 }
 
 // NewManager leaves out an audience that can be no client, so that removing a
-// client from the configuration also ends its tokens.
+// client from the configuration also suspends its tokens.
 func NewManager(c Config) *Manager {
 	m := &Manager{Config: c, Facts: c.Memory.facts, Streams: c.Memory.streams, codec: newCodec(c.Product, c.Keyring)}
 	if c.Remote != nil {
@@ -115,6 +115,8 @@ func (m *Manager) Bearer(token string) (Session, error) {
 			return nil, cmp.Or(err, contract.ErrRefused)
 		}
 		c := &credential{packed: pack(claims), expiresAt: claims.Expiry().UnixMilli(), realm: m.realm, renewAt: math.MaxInt64}
+		lifetime := claims.Expiry().Sub(time.Unix(claims.IssuedAt, 0))
+		c.longLived = m.Outside == nil && claims.WorkspaceID != "" && lifetime >= contract.LongLived
 		if m.Outside != nil && remote.Opaque(token) {
 			c.renewAt = now + remote.IntrospectEvery.Milliseconds()
 		}
@@ -125,6 +127,12 @@ func (m *Manager) Bearer(token string) (Session, error) {
 	}
 	if now >= c.expiresAt || m.Memory.isRevoked(c.claims.SessionID) || !m.accepts(&c.claims) {
 		return Session{}, contract.ErrRefused
+	}
+	if c.longLived {
+		// The store bounds the look-up, and a caller who hangs up need not cancel it.
+		if stands, err := m.Facts.HasMachineToken(context.Background(), m.Directory, c.claims.SessionID); !stands {
+			return Session{}, cmp.Or(err, contract.ErrRefused)
+		}
 	}
 	return Session{Claims: &c.claims, AccessToken: token}, nil
 }

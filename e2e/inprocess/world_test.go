@@ -9,7 +9,6 @@ import (
 	"flag"
 	"log/slog"
 	"net/http"
-	"net/http/httptest"
 	"net/url"
 	"strings"
 	"sync/atomic"
@@ -160,14 +159,7 @@ func (w *world) RoundTrip(r *http.Request) (*http.Response, error) {
 	if !ok {
 		return testenv.Loopback.RoundTrip(r) // a stand-in
 	}
-	target := *r.URL
-	target.Fragment = ""
-	in := httptest.NewRequestWithContext(r.Context(), r.Method, target.String(), r.Body)
-	in.Header, in.Host = r.Header.Clone(), cmp.Or(r.Host, r.URL.Host)
-	in.RemoteAddr = cmp.Or(r.Header.Get("Test-Address"), "127.0.0.1") + ":1234"
-	recorder := httptest.NewRecorder()
-	site.ServeHTTP(recorder, in)
-	return recorder.Result(), nil
+	return testenv.Serve(site, r, cmp.Or(r.Header.Get("Test-Address"), "127.0.0.1")), nil
 }
 
 func (w *world) browser() *testenv.Browser { return testenv.NewBrowser(w.TB, w) }

@@ -14,8 +14,8 @@ const (
 	ClientRevoked ChangeKind = "client"
 	// MembershipsChanged has a user id as its subject.
 	MembershipsChanged ChangeKind = "memberships"
-	// RightsChanged has as its subject a workspace, an account or an API key of
-	// which something that gates judge by is different.
+	// RightsChanged has as its subject a workspace, an account, a client, an API key or
+	// a long-lived token of which something that gates judge by is different.
 	RightsChanged ChangeKind = "rights"
 	// KeysChanged means that the set of signing keys is different.
 	KeysChanged ChangeKind = "keys"

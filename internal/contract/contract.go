@@ -40,6 +40,19 @@ const MaxTokenLength = 8 << 10
 // provider can still announce that token's revocation for so long.
 const StreamOverrun = 24 * time.Hour
 
+// UseInterval is how often the use of a browser's session or login is recorded, for an idle
+// timeout. A use in between goes unrecorded, so the timeout may come that much early.
+func UseInterval(idleTimeout time.Duration) time.Duration { return idleTimeout / 10 }
+
+// LongLived is how long a node remembers that a machine's token was revoked. A token that
+// lasts longer is admitted only if the provider is known to still have it, so that years
+// of revoked tokens need not be held in memory.
+const LongLived = 24 * time.Hour
+
+// APIAudience is the audience of a machine's token for the provider's own API.
+// No client may have it as its id.
+const APIAudience = "huudis-api"
+
 // RetryAfter is the Retry-After of every 503, in seconds.
 const RetryAfter = "2"
 

@@ -1,7 +1,6 @@
 package contract
 
 import (
-	"cmp"
 	"slices"
 	"time"
 )
@@ -25,8 +24,14 @@ type Membership struct {
 	Role        string `json:"role"`
 	// Root marks the operator's workspace.
 	Root bool `json:"-"`
-	// Active marks the one that the user last switched to at the provider.
+	// Own marks the workspaces of the user's own account.
+	Own bool `json:"-"`
+	// Active marks the one that counts when the user names none: the one that they last
+	// switched to at the provider, or else their own.
 	Active bool `json:"-"`
+	// InPlaceOf is set if this one is active only because the user has lost the workspace
+	// or account with that id. A change that was meant for that one must not land here.
+	InPlaceOf string `json:"-"`
 }
 
 // Pick finds a workspace by its id, or an account's first by the account's.
@@ -37,17 +42,20 @@ func Pick(list []Membership, id string) (Membership, bool) {
 	return Membership{}, false
 }
 
-// Usual is the workspace of a user who names none: their active one, or else their
-// own, or else the oldest.
-func Usual(list []Membership, ownAccount string) (Membership, bool) {
-	if len(list) == 0 {
-		return Membership{}, false
-	}
+// Active finds the workspace of a user who names none. Only an empty list has none.
+func Active(list []Membership) (Membership, bool) {
 	if i := slices.IndexFunc(list, func(m Membership) bool { return m.Active }); i >= 0 {
 		return list[i], true
 	}
-	own, _ := Pick(list, ownAccount)
-	return cmp.Or(own, list[0]), true
+	return Membership{}, false
+}
+
+// OwnAccount is the id of the user's own account, or empty if they have none.
+func OwnAccount(list []Membership) string {
+	if i := slices.IndexFunc(list, func(m Membership) bool { return m.Own }); i >= 0 {
+		return list[i].AccountID
+	}
+	return ""
 }
 
 // Place is a workspace, whoever asks. An account's is its first.

@@ -28,7 +28,7 @@ type Tally struct {
 type (
 	peers interface {
 		add(ctx context.Context, key string, delta int, window time.Duration) (count int, left time.Duration, ok bool)
-		reset(ctx context.Context, key string)
+		reset(ctx context.Context, key string) (count int, ok bool)
 		notify()
 		close()
 	}
@@ -89,14 +89,21 @@ func (c *Coordinator) Add(ctx context.Context, key string, delta int, window tim
 	return tally
 }
 
-// Reset empties a counter.
-func (c *Coordinator) Reset(ctx context.Context, key string) {
+// Reset empties a counter and returns what it held: the shared count or, without
+// Redis, this node's. Of simultaneous calls, only one gets that count.
+func (c *Coordinator) Reset(ctx context.Context, key string) int {
 	c.mu.Lock()
-	c.counts.Invalidate(key)
+	tally, _ := c.counts.Invalidate(key)
 	c.mu.Unlock()
 	if c.shared != nil {
-		c.shared.reset(ctx, key)
+		if count, ok := c.shared.reset(ctx, key); ok {
+			return count
+		}
 	}
+	if !c.now().Before(tally.ResetAt) {
+		return 0
+	}
+	return tally.Count
 }
 
 // Notify tells the other nodes to read the change log. It does not wait.

@@ -122,8 +122,19 @@ func (s *shared) add(ctx context.Context, key string, delta int, window time.Dur
 	return int(reply[0]), time.Duration(reply[1]) * time.Millisecond, true
 }
 
-func (s *shared) reset(ctx context.Context, key string) {
-	s.try(ctx, func(ctx context.Context) error { return s.client.Del(ctx, s.prefix+key).Err() })
+// resetScript is GETDEL, which Redis has only from version 6.2.
+var resetScript = redis.NewScript(`
+local count = redis.call('GET', KEYS[1])
+redis.call('DEL', KEYS[1])
+return tonumber(count) or 0
+`)
+
+func (s *shared) reset(ctx context.Context, key string) (count int, ok bool) {
+	ok = s.try(ctx, func(ctx context.Context) (err error) {
+		count, err = resetScript.Run(ctx, s.client, []string{s.prefix + key}).Int()
+		return err
+	})
+	return count, ok
 }
 
 func (s *shared) notify() { signal(s.outgoing) }

@@ -1,12 +1,14 @@
 package testenv
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/http/cookiejar"
+	"net/http/httptest"
 	"net/url"
 	"strings"
 	"testing"
@@ -170,4 +172,15 @@ func (b *Browser) SetCookie(target, name, value string) {
 		c.MaxAge = -1
 	}
 	b.Jar.SetCookies(Request(http.MethodGet, target, "").URL, []*http.Cookie{c})
+}
+
+// Serve hands a client's request to a handler as a server would, with no network between.
+func Serve(site http.Handler, r *http.Request, clientIP string) *http.Response {
+	target := *r.URL
+	target.Fragment = ""
+	in := httptest.NewRequestWithContext(r.Context(), r.Method, target.String(), r.Body)
+	in.Header, in.Host, in.RemoteAddr = r.Header.Clone(), cmp.Or(r.Host, r.URL.Host), clientIP+":1234"
+	recorder := httptest.NewRecorder()
+	site.ServeHTTP(recorder, in)
+	return recorder.Result()
 }

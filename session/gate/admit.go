@@ -56,7 +56,7 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 	if x.bearer, hasBearer = params.Bearer(r.Header); hasBearer {
 		x.caller.method = byBearer
 	} else if g.tenancy != contract.ByUser {
-		x.wish.remembered = x.jar.choice
+		x.wish.remembered, x.wish.knownLost = x.jar.choice, x.jar.lost
 	}
 	if g.apiKeys {
 		if _, signed := g.signing.credentials(r.Header); signed {
@@ -74,7 +74,7 @@ func (g *Gate) begin(w http.ResponseWriter, r *http.Request, in Inbound) *exchan
 		}
 	}
 	if x.caller.method != byCookie {
-		x.wish.remembered = ""
+		x.wish.remembered, x.wish.knownLost = "", ""
 	}
 	return x
 }
@@ -202,7 +202,7 @@ func (g *Gate) watched(x *exchange, next Next) error {
 	if c.key == nil {
 		w.Deadline = c.Expiry().Add(contract.StreamOverrun).UnixMilli()
 	}
-	if len(g.rules.list) > 0 || g.tenancy != contract.ByUser {
+	if len(g.rules.list) > 0 || g.tenancy != contract.ByUser || g.hasOtherClient(c) {
 		w.Judge = x
 	}
 	g.sessions.Streams.Add(w, g.now().UnixMilli())

@@ -15,11 +15,13 @@ func flowCookie(product string) string { return product + "_signin" }
 
 func choiceCookie(product string) string { return product + "_active_workspace" }
 
+func lostCookie(product string) string { return product + "_lost_workspace" }
+
 // cookieNames are the cookies that never reach the upstream.
 type cookieNames struct {
 	session, flow string
-	// choice is empty unless the product has tenants to choose from.
-	choice string
+	// choice and lost are empty unless the product has tenants to choose from.
+	choice, lost string
 	// others belong to the provider and to other gates on the same host.
 	others []string
 }
@@ -30,10 +32,10 @@ func newCookieNames(product string, tenancy contract.Tenancy, neighbours []strin
 		others: []string{contract.LoginCookie, contract.GuestCookie, contract.PendingCookie, contract.BrowserCookie, contract.FlashCookie},
 	}
 	if tenancy != contract.ByUser {
-		n.choice = choiceCookie(product)
+		n.choice, n.lost = choiceCookie(product), lostCookie(product)
 	}
 	for _, other := range neighbours {
-		n.others = append(n.others, session.CookieName(other), flowCookie(other), choiceCookie(other))
+		n.others = append(n.others, session.CookieName(other), flowCookie(other), choiceCookie(other), lostCookie(other))
 	}
 	return n
 }
@@ -42,8 +44,8 @@ func newCookieNames(product string, tenancy contract.Tenancy, neighbours []strin
 type jar struct {
 	sessions []string
 	// flows are whole name=value pairs, as the name depends on the origin.
-	flows  []string
-	choice string
+	flows        []string
+	choice, lost string
 }
 
 // take removes our cookies from the header and returns the gate's own. It does
@@ -69,6 +71,8 @@ func (n *cookieNames) take(h http.Header, sessions []string) jar {
 				j.flows = append(j.flows, textproto.TrimString(pair))
 			case name == n.choice && name != "":
 				j.choice = unquoted(value)
+			case name == n.lost && name != "":
+				j.lost = unquoted(value)
 			case !slices.Contains(n.others, bare):
 				rest = append(rest, pair)
 				continue

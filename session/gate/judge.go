@@ -2,6 +2,7 @@ package gate
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -36,6 +37,9 @@ func (c *caller) isPerson() bool { return c.key == nil && c.WorkspaceID == "" }
 // judge places a caller who has been recognised, and holds them to the rules. An
 // error means that the answer is unknown.
 func (g *Gate) judge(ctx context.Context, c *caller, w wish, t *target, address string) (why *refusal, err error) {
+	if why, err = g.holdToClient(ctx, c); why != nil || err != nil {
+		return why, err
+	}
 	if c.groups, err = g.groupsOf(ctx, c); err != nil {
 		return nil, err
 	}
@@ -62,6 +66,30 @@ func (g *Gate) judge(ctx context.Context, c *caller, w wish, t *target, address 
 		}
 	}
 	return why, nil
+}
+
+// hasOtherClient reports whether the caller's token is of a client in the gate's audience.
+func (g *Gate) hasOtherClient(c *caller) bool {
+	return c.method == byBearer && c.Audience != g.product && g.sessions.Directory != nil
+}
+
+// holdToClient judges a token by its client as that is now, and not as it was at issue.
+func (g *Gate) holdToClient(ctx context.Context, c *caller) (why *refusal, err error) {
+	if !g.hasOtherClient(c) {
+		return why, nil
+	}
+	terms, err := g.sessions.Facts.Client(ctx, g.sessions.Directory, c.Audience)
+	var claims *contract.Claims
+	if err == nil {
+		claims, err = terms.Apply(c.Claims)
+	}
+	switch {
+	case errors.Is(err, contract.ErrRefused):
+		return refuseToken, nil
+	case err == nil:
+		c.Claims = claims
+	}
+	return why, err
 }
 
 func (g *Gate) groupsOf(ctx context.Context, c *caller) ([]contract.Group, error) {
@@ -124,13 +152,30 @@ func (g *Gate) isMember(ctx context.Context, c *caller) (bool, error) {
 func isRoot(m contract.Membership) bool { return m.Root }
 
 // hasEnabled asks the tenant's account or, in a user's own tenant, that user's.
-func (g *Gate) hasEnabled(ctx context.Context, c *caller) (bool, error) {
+func (g *Gate) hasEnabled(ctx context.Context, c *caller) (enabled bool, err error) {
 	account := c.tenant.AccountID
 	if account == "" {
-		account = c.AccountID
+		account, err = g.ownAccount(ctx, c)
+	}
+	if account == "" {
+		return false, err
 	}
 	place, _, err := g.place(ctx, account)
 	return slices.Contains(place.Services, g.product), err
+}
+
+// ownAccount is empty for a user who has none. The account that a user's credential names
+// is not believed, since they may have been removed from it.
+func (g *Gate) ownAccount(ctx context.Context, c *caller) (string, error) {
+	user := c.Subject
+	if c.key != nil && c.key.Tenant == c.key.Maker {
+		user = c.key.Maker
+	}
+	if g.sessions.Directory == nil || !ident.Is(ident.User, user) {
+		return c.AccountID, nil
+	}
+	list, err := g.membershipsOf(ctx, user)
+	return contract.OwnAccount(list), err
 }
 
 // question is what a policy is asked about.

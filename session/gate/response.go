@@ -14,7 +14,9 @@ type response struct {
 	allowedOrigin string
 	// forgetChoice is whether the cookie with the active workspace is to go.
 	forgetChoice bool
-	finished     bool
+	// noteLost is a workspace that the browser is to remember having lost, or empty.
+	noteLost string
+	finished bool
 }
 
 // amend puts the exchange's response in the way of the answer, once.
@@ -44,8 +46,13 @@ func (w *response) finish() {
 	if value != "" {
 		x.gate.setSessionCookie(w.ResponseWriter, x.r, value)
 	}
-	if w.forgetChoice && (value == "" || x.forwarded == direct) { // other proxies pass on one cookie
+	// Other proxies pass on one cookie. What is left out is set by a later response.
+	isDirect := x.forwarded == direct
+	if w.forgetChoice && (isDirect || value == "") {
 		setCookie(w.ResponseWriter, x.gate.origin(x.r).Cookie(x.gate.cookies.choice, "", 0))
+	}
+	if w.noteLost != "" && (isDirect || value == "" && !w.forgetChoice) {
+		setCookie(w.ResponseWriter, x.gate.origin(x.r).Cookie(x.gate.cookies.lost, w.noteLost, choiceTTL))
 	}
 }
 

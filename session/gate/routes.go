@@ -86,8 +86,13 @@ func (g *Gate) me(x *exchange) {
 		}
 		workspaces = append(workspaces, list...)
 	}
+	account, err := g.ownAccount(x.r.Context(), s)
+	if err != nil {
+		g.refuse(x, g.unavailable(x, err))
+		return
+	}
 	envelope.OK(x.w, me{
-		ID: s.Subject, Email: s.VerifiedEmail(), Name: s.Name, AccountID: s.AccountID, SessionID: s.SessionID,
+		ID: s.Subject, Email: s.VerifiedEmail(), Name: s.Name, AccountID: account, SessionID: s.SessionID,
 		AuthMethod: s.method, MFA: s.MFAVerified, Tenant: s.tenant.id, Workspaces: workspaces,
 	})
 }

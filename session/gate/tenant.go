@@ -41,6 +41,8 @@ type wish struct {
 	// remembered is the cookie's. Where it no longer holds, the default does.
 	remembered string
 	onBehalf   string
+	// knownLost is a workspace that the browser has been shown to have lost.
+	knownLost string
 }
 
 func (g *Gate) tenantOf(ctx context.Context, c *caller, w wish) (tenant, *refusal, error) {
@@ -76,7 +78,7 @@ func (g *Gate) tenantOf(ctx context.Context, c *caller, w wish) (tenant, *refusa
 	case g.tenancy == contract.ByAccount:
 		return tenant{id: c.Subject}, nil, nil
 	default:
-		if m, found = contract.Usual(list, c.AccountID); !found {
+		if m, found = contract.Active(list); !found {
 			return tenant{}, refuseNoWorkspace, nil
 		}
 	}
@@ -155,16 +157,32 @@ func (g *Gate) tenantOnBehalf(ctx context.Context, c *caller, accountID string) 
 	return t, nil, nil
 }
 
-// checkChoice deals with a cookie that names a tenant which the user has left, or that
-// was another user's. A page falls back to the default, but a change that was meant
-// for one tenant must not land in another.
+// checkChoice deals with a request that names no tenant, when the user has lost the one that
+// it would have had: the one in the cookie, or their active one at the provider. A page falls
+// back to another, but a change that was meant for one tenant must not land in another.
 func (g *Gate) checkChoice(x *exchange) *refusal {
-	w := x.wish
-	if w.remembered == "" || w.named != "" || w.remembered == x.caller.tenant.id {
+	w, t := x.wish, &x.caller.tenant
+	if w.named != "" || w.remembered == t.id {
 		return nil
 	}
-	x.amend().forgetChoice = true
-	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
+	lostChoice := w.remembered != ""
+	lostActive := g.tenancy == contract.ByWorkspace && t.InPlaceOf != "" && t.InPlaceOf != w.knownLost
+	if !lostChoice && !lostActive {
+		return nil
+	}
+	reads := x.r.Method == http.MethodGet || x.r.Method == http.MethodHead
+	if x.caller.method != byCookie {
+		if reads {
+			return nil
+		}
+		return refuseLeftActive
+	}
+	response := x.amend()
+	response.forgetChoice = lostChoice
+	if lostActive && (reads || lostChoice) {
+		response.noteLost = t.InPlaceOf
+	}
+	if reads {
 		return nil
 	}
 	return refuseLeft

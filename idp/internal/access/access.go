@@ -25,6 +25,9 @@ func (n NeedsMFA) Unwrap() error { return n.Denied }
 // errOutside is the same for a workspace that does not exist.
 const errOutside = Denied("you are not a member of that workspace, or this token is for another")
 
+const errMisdirected = Denied("you are no longer a member of your active workspace, so nothing was changed; " +
+	"name a workspace in X-Huudis-Workspace-Id, or switch with: huudis workspaces switch")
+
 // Caller is someone who has been authenticated.
 type Caller struct {
 	ID   string
@@ -44,15 +47,18 @@ type Actor struct {
 	Caller
 	Workspace store.Workspace
 	// Root is whether that is the operator's workspace.
-	Root  bool
-	store *store.Store
+	Root bool
+	// misdirected is set if the caller named no workspace and has lost their active one. They
+	// may read the one that stands in for it, but a change was probably meant for the other.
+	misdirected bool
+	store       *store.Store
 }
 
 // Enter finds the workspace that a caller means: the one named, the first of
 // the account named, or else their active one.
 func Enter(ctx context.Context, db *store.Store, c Caller, named string) (*Actor, error) {
-	ws, err := choose(ctx, db, c, named)
-	a := &Actor{Caller: c, Workspace: ws, Root: ws.Root, store: db}
+	a := &Actor{Caller: c, store: db}
+	err := a.choose(ctx, named)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil, a.recordOutsider(ctx, named)
 	}
@@ -63,26 +69,31 @@ func Enter(ctx context.Context, db *store.Store, c Caller, named string) (*Actor
 }
 
 // choose returns store.ErrNotFound for a workspace that is not the caller's.
-func choose(ctx context.Context, db *store.Store, c Caller, named string) (store.Workspace, error) {
-	if c.PinnedTo != "" {
-		ws, err := db.Workspace(ctx, c.PinnedTo)
-		if err == nil && named != "" && named != ws.ID && named != ws.AccountID {
-			return store.Workspace{}, store.ErrNotFound
+func (a *Actor) choose(ctx context.Context, named string) (err error) {
+	id := a.PinnedTo
+	if id == "" {
+		memberships, err := a.store.Memberships(ctx, a.ID)
+		if err != nil {
+			return err
 		}
-		return ws, err
+		m, found := contract.Pick(memberships, named)
+		if named == "" {
+			m, found = contract.Active(memberships)
+			a.misdirected = m.InPlaceOf != ""
+		}
+		if !found {
+			return store.ErrNotFound
+		}
+		id = m.WorkspaceID
 	}
-	memberships, err := db.Memberships(ctx, c.ID)
-	if err != nil {
-		return store.Workspace{}, err
+	if a.Workspace, err = a.store.Workspace(ctx, id); err != nil {
+		return err
 	}
-	m, found := contract.Pick(memberships, named)
-	if named == "" {
-		m, found = contract.Usual(memberships, c.User.AccountID)
+	if named != "" && named != a.Workspace.ID && named != a.Workspace.AccountID {
+		return store.ErrNotFound
 	}
-	if !found {
-		return store.Workspace{}, store.ErrNotFound
-	}
-	return db.Workspace(ctx, m.WorkspaceID)
+	a.Root = a.Workspace.Root
+	return nil
 }
 
 // Refuse audits the denial of a route to a kind of token, and returns it. The

@@ -104,6 +104,9 @@ type Change struct {
 // Change checks the action and makes it in one transaction, under the account's
 // lock: a right that is being taken away cannot be used meanwhile.
 func (a *Actor) Change(ctx context.Context, action Action, fn func(context.Context, *Change) error) error {
+	if a.misdirected {
+		return errMisdirected
+	}
 	return a.recordDenial(ctx, action, a.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := tx.LockAccount(ctx, a.Workspace.AccountID); err != nil {
 			return err
@@ -115,6 +118,9 @@ func (a *Actor) Change(ctx context.Context, action Action, fn func(context.Conte
 		return fn(ctx, &Change{tx, rights, a, action})
 	}))
 }
+
+// Check returns the refusal of a further action in the workspace, if the actor may not do it.
+func (c *Change) Check(action Action) error { return c.actor.judge(c.Rights, action) }
 
 // MustRank refuses to give, change or take away a role that is more than the
 // actor holds in any of the account's workspaces, since it counts in them all.

@@ -122,6 +122,9 @@ func (r Rights) MustHold(policies ...policy.Policy) error {
 	return nil
 }
 
+// Administers reports whether the holder may do all of the provider's own actions, with no condition.
+func (r Rights) Administers() bool { return r.MustHold(roles[store.RoleAdmin]) == nil }
+
 // mustRank refuses to give, change or take away a role above the holder's own.
 // A service account ranks as a member.
 func (r Rights) mustRank(role store.Role) error {

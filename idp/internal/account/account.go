@@ -46,26 +46,66 @@ func (s *Service) Rename(ctx context.Context, userID, typed string, peer contrac
 // Delete removes the user, and the accounts that have no other member. The
 // audit log keeps its rows.
 func (s *Service) Delete(ctx context.Context, who signin.Recent) error {
-	return who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
-		if err := s.SignOut.OthersIn(ctx, tx, user.ID, signout.Keep{}, store.ReasonUserDeleted, who.Peer()); err != nil {
+	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		// Two owners who leave together must not each count on the other.
+		standings, err := tx.Standings(ctx, who.Login().User.ID)
+		if err != nil {
 			return err
 		}
-		// Two owners who leave together must not each count on the other.
-		if _, err := tx.LockInstance(ctx); err != nil {
+		for _, standing := range standings {
+			if err := tx.LockAccount(ctx, standing.Account.ID); err != nil {
+				return err
+			}
+		}
+		user, err := who.Lock(ctx, tx)
+		if err != nil {
 			return err
 		}
 		orphan, err := tx.AccountOwnedOnlyBy(ctx, user.ID)
 		if found, err := store.Found(err); found {
-			return &directory.FieldError{Err: errors.New("you are the only owner of " + orphan + ", which others rely on. Make someone else an owner first")}
+			return &directory.FieldError{Err: errors.New("you are the only owner of " + orphan +
+				" who can sign in, and others rely on it. Make someone else an owner first")}
 		} else if err != nil {
+			return err
+		}
+		if err := s.SignOut.SignOut(ctx, tx, signout.UserDeleted, store.Selection{PrincipalID: user.ID}, who.Peer()); err != nil {
 			return err
 		}
 		if err := tx.AuditUser(ctx, who.Event(store.UserDeleted, store.Metadata{})); err != nil {
 			return err
 		}
-		if err := tx.DeleteUser(ctx, user.ID, s.SignOut.Clients.AccessTokenTTL); err != nil {
+		if err := s.deleteRows(ctx, tx, user, standings); err != nil {
 			return err
 		}
 		return s.Mailer.Notice(ctx, tx, user.Email, "Your account was deleted")
 	})
+}
+
+func (s *Service) deleteRows(ctx context.Context, tx *store.Tx, user store.User, standings []store.Standing) error {
+	for _, standing := range standings {
+		if err := tx.RemoveMember(ctx, standing.Account.ID, user.ID); err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	if err := tx.DeleteUser(ctx, user.ID); err != nil {
+		return err
+	}
+	for _, standing := range standings {
+		deserted, err := tx.DesertedWorkspaces(ctx, standing.Account.ID)
+		if err != nil {
+			return err
+		}
+		for _, ws := range deserted {
+			if err := s.SignOut.End(ctx, tx, signout.WorkspaceDeleted, store.Selection{WorkspaceID: ws.ID}, contract.Peer{}); err != nil {
+				return err
+			}
+			if err := tx.DeleteWorkspace(ctx, ws); err != nil {
+				return err
+			}
+		}
+		if err := tx.DeleteEmptyAccount(ctx, standing.Account.ID); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/internal/contract"
@@ -26,7 +27,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, who signin.Recent, raw
 	if err != nil {
 		return &directory.FieldError{Field: "email", Err: err}
 	}
-	if err := s.Limiter.Take(ctx, throttle.Mails(email), throttle.MailsFrom(who.Peer().IP)); err != nil {
+	if err := s.Limiter.Take(ctx, throttle.Mails(throttle.EmailChangeMail, email), throttle.MailsFrom(throttle.EmailChangeMail, who.Peer().IP)); err != nil {
 		return err
 	}
 	return who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
@@ -63,15 +64,15 @@ func (s *Service) ConfirmEmailChange(ctx context.Context, login store.Login, lin
 		if err := tx.SpendLink(ctx, link); err != nil {
 			return err
 		}
+		if err := s.SignOut.End(ctx, tx, signout.EmailChanged, store.Selection{PrincipalID: user.ID}, peer); err != nil {
+			return err
+		}
 		old := user.Email
 		user.Email, user.EmailVerified = link.Email, true
-		if err := tx.SetCredentials(ctx, &user); err != nil {
+		if err := tx.SetCredentials(ctx, user); err != nil {
 			return err
 		}
-		if err := s.Directory.Welcome(ctx, tx, user); err != nil {
-			return err
-		}
-		if err := s.SignOut.SessionsIn(ctx, tx, store.Selection{UserID: user.ID}, store.ReasonEmail, peer); err != nil {
+		if err := s.Directory.GrantOwner(ctx, tx, user); err != nil {
 			return err
 		}
 		err = tx.Audit(ctx, store.Event{Type: store.EmailChanged, ActorID: user.ID, Peer: peer, Metadata: store.Metadata{UserID: user.ID, Email: user.Email}})

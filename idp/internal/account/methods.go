@@ -7,6 +7,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/signin"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
@@ -30,8 +31,8 @@ func (s *Service) RemoveFactor(ctx context.Context, who signin.Recent, id string
 			err = s.requireMethod(ctx, tx, user)
 		}
 		if err == nil && len(factors) == 1 {
-			err = errors.Join(tx.SetRecoveryCodes(ctx, user.ID, nil), tx.LowerLogins(ctx, user.ID),
-				s.SignOut.SessionsIn(ctx, tx, store.Selection{UserID: user.ID, OnlyMFA: true}, store.ReasonNoFactor, who.Peer()))
+			err = errors.Join(tx.SetRecoveryCodes(ctx, user.ID, nil),
+				s.SignOut.End(ctx, tx, signout.LastFactorRemoved, store.Selection{PrincipalID: user.ID}, who.Peer()))
 		}
 		if err != nil {
 			return err
@@ -54,6 +55,9 @@ func (s *Service) Unlink(ctx context.Context, who signin.Recent, providerID stri
 			return err
 		}
 		if err := s.requireMethod(ctx, tx, user); err != nil {
+			return err
+		}
+		if err := s.SignOut.End(ctx, tx, signout.ProviderUnlinked, store.Selection{PrincipalID: user.ID}, who.Peer()); err != nil {
 			return err
 		}
 		return tx.Audit(ctx, who.Event(store.ProviderUnlinked, store.Metadata{ProviderID: providerID}))

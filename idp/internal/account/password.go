@@ -23,39 +23,39 @@ func (s *Service) hash(ctx context.Context, typed string, email emailaddr.Addres
 	return s.Passwords.Hash(ctx, typed)
 }
 
-// setPassword also voids the user's links, and ends every session and login
-// but what is kept. A kept login's sessions end too: one of them may have been
-// made with a copy of its cookie. Hold the user's lock.
-func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user *store.User, hash string, keep signout.Keep, event store.Event) error {
-	user.PasswordHash = hash
+// setPassword saves the user with a new password, ends what the event ends, and returns
+// the user as they then are. Hold the user's lock.
+func (s *Service) setPassword(ctx context.Context, tx *store.Tx, user store.User, ending signout.Event, sel store.Selection,
+	row store.Event,
+) (store.User, error) {
+	if err := s.SignOut.SignOut(ctx, tx, ending, sel, row.Peer); err != nil {
+		return user, err
+	}
 	if err := tx.SetCredentials(ctx, user); err != nil {
-		return err
+		return user, err
 	}
-	if err := s.SignOut.OthersIn(ctx, tx, user.ID, keep, store.ReasonPassword, event.Peer); err != nil {
-		return err
+	if err := tx.Audit(ctx, row); err != nil {
+		return user, err
 	}
-	if keep == (signout.Keep{}) { // the account is being won back, and a key may be the intruder's
-		if err := tx.DropKeysOf(ctx, user.ID); err != nil {
-			return err
-		}
+	if err := s.Mailer.Notice(ctx, tx, user.Email, "Your password was changed"); err != nil {
+		return user, err
 	}
-	if err := tx.Audit(ctx, event); err != nil {
-		return err
-	}
-	return s.Mailer.Notice(ctx, tx, user.Email, "Your password was changed")
+	return tx.User(ctx, user.ID)
 }
 
-// ChangePassword sets a password, and signs the user out everywhere else. The
-// claim that it returns gives this browser's login a new secret.
+// ChangePassword sets a password, and signs the user out everywhere else. The sessions of
+// this browser's login end too, since one of them may have been made with a copy of its
+// cookie. The claim that it returns gives that login a new secret.
 func (s *Service) ChangePassword(ctx context.Context, who signin.Recent, typed string) (signin.Claim, error) {
 	login := who.Login()
 	hash, err := s.hash(ctx, typed, login.User.Email)
 	if err != nil {
 		return signin.Claim{}, err
 	}
-	err = who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) error {
-		login.User = user
-		return s.setPassword(ctx, tx, &login.User, hash, who.Keep(), who.Event(store.PasswordChanged, store.Metadata{}))
+	err = who.Write(ctx, func(ctx context.Context, tx *store.Tx, user store.User) (err error) {
+		user.PasswordHash = hash
+		login.User, err = s.setPassword(ctx, tx, user, signout.PasswordChanged, who.Selection(), who.Event(store.PasswordChanged, store.Metadata{}))
+		return err
 	})
 	return signin.StepUp(login), err
 }
@@ -67,9 +67,11 @@ func (s *Service) RequestReset(ctx context.Context, rawEmail string, v directory
 	if err != nil {
 		return &directory.FieldError{Field: "email", Err: err}
 	}
-	if err := s.Limiter.Take(ctx, throttle.Resets(email), throttle.MailsFrom(v.Peer.IP)); err != nil {
-		return err
-	}
+	limits := []throttle.Limit{throttle.Mails(throttle.ResetMail, email), throttle.MailsFrom(throttle.ResetMail, v.Peer.IP)}
+	return s.Limiter.Do(ctx, limits, func() error { return s.sendReset(ctx, email, v) })
+}
+
+func (s *Service) sendReset(ctx context.Context, email emailaddr.Address, v directory.Visitor) error {
 	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		user, err := tx.UserByEmail(ctx, email)
 		found, err := store.Found(err)
@@ -106,23 +108,26 @@ func (s *Service) Reset(ctx context.Context, link store.Link, typed string, peer
 		if err := tx.SpendLink(ctx, link); err != nil {
 			return err
 		}
-		user.EmailVerified = true // an imported user may not have been
-		if err := s.Directory.Welcome(ctx, tx, user); err != nil {
+		user.PasswordHash, user.EmailVerified = hash, true // an imported user may not have been verified
+		if err := s.Directory.GrantOwner(ctx, tx, user); err != nil {
 			return err
 		}
-		return s.setPassword(ctx, tx, &user, hash, signout.Keep{},
+		user, err = s.setPassword(ctx, tx, user, signout.PasswordReset, store.Selection{PrincipalID: user.ID},
 			store.Event{Type: store.PasswordReset, ActorID: user.ID, Peer: peer, Metadata: store.Metadata{UserID: user.ID}})
+		return err
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		err = directory.ErrLink
+	}
+	if err == nil { // the network's limit is for mail that nobody wanted
+		s.Limiter.Refund(ctx, throttle.MailsFrom(throttle.ResetMail, peer.IP))
 	}
 	return signin.FirstStep(user, signin.ByPassword), err
 }
 
 // Rescue is the operator's way back in for a user. It sets a password, enables
-// the user, ends all their logins, sessions and access keys and, unless told to
-// keep them, removes their factors and linked providers, which an intruder may
-// have added.
+// the user, ends what a reset ends and, unless told to keep them, removes their
+// factors and linked providers, which an intruder may have added.
 func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactors bool) (string, error) {
 	email, err := emailaddr.Parse(rawEmail)
 	if err != nil {
@@ -145,8 +150,10 @@ func (s *Service) Rescue(ctx context.Context, rawEmail, typed string, keepFactor
 				return err
 			}
 		}
-		user.EmailVerified, user.DisabledAt = true, time.Time{}
-		return s.setPassword(ctx, tx, &user, hash, signout.Keep{}, store.Event{Type: store.UserRescued, Metadata: store.Metadata{UserID: user.ID}})
+		user.PasswordHash, user.EmailVerified, user.DisabledAt = hash, true, time.Time{}
+		user, err = s.setPassword(ctx, tx, user, signout.ResetByOperator, store.Selection{PrincipalID: user.ID},
+			store.Event{Type: store.UserRescued, Metadata: store.Metadata{UserID: user.ID}})
+		return err
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		err = fmt.Errorf("no user has the address %s; check it, or use add-user", email)

@@ -64,10 +64,7 @@ func (s *Service) Places(ctx context.Context, userID string) ([]Place, error) {
 
 // EndSession ends one of the user's sessions.
 func (s *Service) EndSession(ctx context.Context, userID, id string, peer contract.Peer) error {
-	if id == "" {
-		return nil // which would select them all
-	}
-	return s.SignOut.Sessions(ctx, store.Selection{UserID: userID, SessionID: id}, store.ReasonSignOut, peer)
+	return s.SignOut.Session(ctx, userID, id, store.ReasonSignOut, peer)
 }
 
 // EndLogin signs one of the user's browsers out.

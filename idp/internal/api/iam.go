@@ -68,9 +68,15 @@ func (a *API) iamRoutes() {
 		manage.Principals
 	}{{"/iam/groups", "group", manage.Groups}, {"/iam/service-accounts", "service account", manage.ServiceAccounts}} {
 		list(a, k.path, "List "+k.noun+"s", k.List)
-		create(a, k.path, "Make a "+k.noun, k.Create)
-		update(a, k.path, "Change a "+k.noun, k.Update)
-		remove(a, k.path, "Delete a "+k.noun, k.Delete)
+		create(a, k.path, "Make a "+k.noun, func(ctx context.Context, actor *access.Actor, in manage.Labels) (store.Described, error) {
+			return m.CreatePrincipal(ctx, actor, k.Principals, in)
+		})
+		update(a, k.path, "Change a "+k.noun, func(ctx context.Context, actor *access.Actor, id string, in manage.Labels) (store.Described, error) {
+			return m.UpdatePrincipal(ctx, actor, k.Principals, id, in)
+		})
+		remove(a, k.path, "Delete a "+k.noun, func(ctx context.Context, actor *access.Actor, id string) error {
+			return m.DeletePrincipal(ctx, actor, k.Principals, id)
+		})
 	}
 	item(a, "GET /iam/service-accounts/{id}", "Get a service account", manage.ServiceAccounts.Get)
 	item(a, "GET /iam/groups/{id}", "Get a group and its members", m.Group)

@@ -9,7 +9,6 @@ import (
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/signin"
-	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
@@ -129,6 +128,6 @@ func (a *API) sessionRoutes() {
 		return finished(a.Accounts.EndSession(ctx, v.ID, in.ID, v.Peer))
 	})
 	register(a, does("POST /account/sessions/revoke-all", "End all your logins and other sessions").by(people), func(ctx context.Context, v *visit, _ *none) (done, error) {
-		return finished(a.Accounts.SignOut.Others(ctx, v.ID, signout.Keep{SessionID: v.Session.ID}, v.Peer))
+		return finished(a.Accounts.SignOut.Everywhere(ctx, v.ID, v.Session.ID, v.Peer))
 	})
 }

@@ -39,11 +39,12 @@ type Visit struct {
 	Params url.Values
 	Peer   contract.Peer
 	// Login is nil if the browser is not signed in. It counts instance-wide,
-	// unless the handler has called Facing or AdmitGuest.
+	// unless the handler has called Facing.
 	Login *store.Login
 
 	site *Site
-	held held
+	// own is the browser's instance-wide login, live or expired, or nil.
+	own *heldLogin
 }
 
 // Handler answers a visit. An error that it returns means that the store

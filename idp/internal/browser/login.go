@@ -1,81 +1,102 @@
 package browser
 
 import (
-	"net/http"
+	"slices"
+	"strings"
+	"time"
 
-	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/page"
 )
 
-// held is one of a browser's two logins.
-type held struct {
-	cookie string
+// loginCookieLife is the longest that browsers keep a cookie. The login behind it expires
+// much sooner, but its sessions may still be in use then, and only the cookie can tell a
+// sign-out or the next sign-in which sessions those are.
+const loginCookieLife = 400 * 24 * time.Hour
+
+// heldLogin is a login, live or expired, with the secret in the browser's cookie.
+type heldLogin struct {
+	store.Login
 	secret string
 }
 
-// A login through a workspace's own provider is a guest's. It has a cookie of
-// its own, so that it is invisible to every page that does not ask for it, and
-// so that a workspace can never end the browser's real login by replacing it.
-
-func (v *Visit) findLogin() (err error) {
-	v.held.cookie = contract.LoginCookie
-	v.Login, v.held.secret, err = v.site.SignIn.Current(v.R.Context(), v.Cookies(contract.LoginCookie), false)
-	return err
-}
-
-// useGuest makes the guest login the visit's, if there is one that suits.
-func (v *Visit) useGuest(suits func(*store.Login) bool) error {
-	guest, secret, err := v.site.SignIn.Current(v.R.Context(), v.Cookies(contract.GuestCookie), true)
-	if guest != nil && suits(guest) {
-		v.Login, v.held = guest, held{contract.GuestCookie, secret}
+// findLogin prefers a live login, if the browser has sent several cookies.
+func (v *Visit) findLogin() error {
+	for _, secret := range v.Cookies(contract.LoginCookie) {
+		login, err := v.site.SignIn.Find(v.R.Context(), secret)
+		switch {
+		case err != nil:
+			return err
+		case login == nil || login.WorkspaceID != "":
+		case !login.Expired:
+			v.Login, v.own = login, &heldLogin{*login, secret}
+			return v.site.SignIn.NoteUse(v.R.Context(), *login)
+		case v.own == nil:
+			v.own = &heldLogin{*login, secret}
+		}
 	}
-	return err
+	return nil
 }
 
-// Facing sets Login to the guest login if that is of the client's workspace. It
-// is then the later of the two, since a real sign-in removes its cookie.
-func (v *Visit) Facing(c *client.Client) error {
-	if c.FirstParty {
-		return nil
+// Logins lists all that the browser holds, live or expired: its own first, then its guests'.
+func (v *Visit) Logins() ([]store.Login, error) {
+	held, err := v.guests()
+	if v.own != nil {
+		held = slices.Insert(held, 0, *v.own)
 	}
-	return v.useGuest(func(guest *store.Login) bool { return guest.WorkspaceID == c.WorkspaceID })
+	logins := make([]store.Login, len(held))
+	for i, h := range held {
+		logins[i] = h.Login
+	}
+	return logins, err
 }
 
-// AdmitGuest sets Login to the guest login if that has the id, or if there is
-// no other. It is for pages that grant nothing.
-func (v *Visit) AdmitGuest(loginID string) error {
-	return v.useGuest(func(guest *store.Login) bool { return v.Login == nil || guest.ID == loginID })
+// SignedIn reports whether the browser holds any live login, a guest's included.
+func (v *Visit) SignedIn() (bool, error) {
+	logins, err := v.Logins()
+	return slices.ContainsFunc(logins, func(l store.Login) bool { return !l.Expired }), err
 }
 
-// KeepLogin renews the login's cookie, as the login itself has just been.
-func (v *Visit) KeepLogin() { v.SetCookie(v.held.cookie, v.held.secret, v.site.SignIn.TTL) }
+// KeepLogin renews the cookie of the visit's login.
+func (v *Visit) KeepLogin() {
+	if v.Login.WorkspaceID == "" {
+		v.SetCookie(contract.LoginCookie, v.own.secret, loginCookieLife)
+	} else {
+		v.SetCookie(contract.GuestCookie, strings.Join(v.guestSecrets(), guestSeparator), loginCookieLife)
+	}
+}
 
 // Establish gives the browser what a claim has earned, and reports whether
 // that is a login. If not, a second factor is due.
 func (v *Visit) Establish(claim signin.Claim) (bool, error) {
-	if claim.WorkspaceID != "" {
-		v.Login, v.held = nil, held{cookie: contract.GuestCookie}
-		if err := v.AdmitGuest(""); err != nil {
-			return false, err
-		}
+	if claim.Guest != nil {
+		return true, v.establishGuest(claim)
 	}
-	outcome, err := v.site.SignIn.Begin(v.R.Context(), claim, v.Login, v.Peer)
-	switch {
-	case err != nil:
+	var earlier *store.Login
+	if v.own != nil {
+		earlier = &v.own.Login
+	}
+	outcome, err := v.site.SignIn.Begin(v.R.Context(), claim, earlier, v.Peer)
+	if err != nil {
 		return false, err
-	case outcome.Pending != "":
+	}
+	if outcome.Pending != "" {
 		v.SetCookie(contract.PendingCookie, outcome.Pending, signin.PendingTTL)
 		return false, nil
 	}
-	v.drop(contract.PendingCookie)
-	if claim.WorkspaceID == "" {
+	if earlier != nil && earlier.User.ID != claim.UserID { // the browser has changed hands
+		err = v.endAll(store.ReasonUserSwitch)
 		v.drop(contract.GuestCookie)
+	} else {
+		err = v.expireGuests()
 	}
-	v.held.secret = outcome.LoginSecret
-	v.KeepLogin()
+	if err != nil {
+		return false, err
+	}
+	v.drop(contract.PendingCookie)
+	v.SetCookie(contract.LoginCookie, outcome.LoginSecret, loginCookieLife)
 	return true, nil
 }
 
@@ -104,27 +125,38 @@ func (v *Visit) drop(cookie string) {
 	}
 }
 
-// End ends the visit's login, if it has one, and the sessions made from it.
-func (v *Visit) End() error {
-	if v.Login == nil {
-		return nil
-	}
-	if err := v.site.SignIn.SignOut.Login(v.R.Context(), *v.Login, store.ReasonSignOut, v.Peer); err != nil {
+func (v *Visit) endAll(why store.Reason) error {
+	logins, err := v.Logins()
+	if err != nil {
 		return err
 	}
-	v.Forget()
+	for _, login := range logins {
+		if err := v.site.SignIn.SignOut.Login(v.R.Context(), login, why, v.Peer); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
-// Forget removes the cookies of a login that has ended.
-func (v *Visit) Forget() {
-	v.SetCookie(v.held.cookie, "", 0)
-	v.drop(contract.PendingCookie)
-}
-
-// SaySignedOut shows the page that follows End.
-func (v *Visit) SaySignedOut() {
-	v.Say(http.StatusOK, page.Message{
+// SignOut ends every login that the browser holds, and the sessions made from them. It
+// returns the page that says so.
+func (v *Visit) SignOut() (page.Message, error) {
+	said := page.Message{
 		Title: "You are signed out", Text: "You are signed out of all products in this browser.", Link: "/login", LinkText: "Sign in again",
-	})
+	}
+	logins, err := v.Logins()
+	if err != nil {
+		return said, err
+	}
+	if len(logins) == 0 { // its cookie may have been cleared, and then nothing leads to its sessions
+		said.Text = "This browser is not signed in at " + string(v.site.Brand) + ". If a product still knows you, " +
+			"sign out there, or sign in here and sign out everywhere on your account page."
+	}
+	if err := v.endAll(store.ReasonSignOut); err != nil {
+		return said, err
+	}
+	for _, cookie := range []string{contract.LoginCookie, contract.GuestCookie, contract.PendingCookie} {
+		v.drop(cookie)
+	}
+	return said, nil
 }

@@ -24,15 +24,11 @@ const (
 // The scopes with a meaning to the provider.
 const (
 	ScopeOpenID  = "openid"
-	ScopeProfile = "profile"
-	ScopeEmail   = "email"
+	ScopeProfile = contract.ScopeProfile
+	ScopeEmail   = contract.ScopeEmail
 	ScopeOffline = "offline_access"
 	ScopeAdmin   = "huudis:admin"
 )
-
-// APIAudience is the audience of a machine's token for the provider's own API.
-// No client may have it as its id.
-const APIAudience = "huudis-api"
 
 // BasicScopes is what a request that names no scope asks for.
 func BasicScopes() store.Words { return store.Words{ScopeOpenID, ScopeProfile, ScopeEmail} }
@@ -80,6 +76,12 @@ func (c *Client) Permitted(scopes []string) store.Words {
 		}
 	}
 	return kept
+}
+
+// Terms are what the client's tokens are held to now.
+func (c *Client) Terms() contract.ClientTerms {
+	scopes := c.Permitted(append(slices.Clone(c.Scopes), ScopeOffline))
+	return contract.ClientTerms{Scopes: scopes, RequireMFA: c.RequireMFA}
 }
 
 // Registry finds clients.

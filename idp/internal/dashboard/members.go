@@ -93,8 +93,9 @@ func listInvitations(v *visit) (screen, error) {
 	return v.teamScreen(paged(v, "page", table{
 		Columns: []string{"Email", "Role", "Expires"}, Empty: "No open invitations", Help: "An invitation waits here for 7 days, or until it is answered.",
 	}, list, func(i store.Invitation) row {
+		ranks, withdraw := !access.Outranks(i.Role, v.may.Role), v.to(manage.DeleteInvitation.On(i.ID), "invitations", i.ID, "withdraw")
 		return cells(cell{Text: string(i.Email)}, cell{Text: capital(string(i.Role))}, dated(i.ExpiresAt)).
-			with(button{Label: "Withdraw", About: "the invitation to " + string(i.Email), Href: v.to(manage.DeleteInvitation.On(i.ID), "invitations", i.ID, "withdraw")})
+			with(button{Label: "Withdraw", About: "the invitation to " + string(i.Email), Href: when(ranks, withdraw)})
 	})), err
 }
 

@@ -63,7 +63,7 @@ func (p principals) create(v *visit) (task, error) {
 	return task{
 		title: "New " + p.noun, lead: p.help, needs: p.actions.Create, fields: labelFields(store.Described{}, p.example), submit: "Create", back: v.url(p.path),
 		do: func(values url.Values) (outcome, error) {
-			d, err := p.service.Create(v.ctx(), v.actor, labels(values))
+			d, err := v.m.CreatePrincipal(v.ctx(), v.actor, p.service, labels(values))
 			return outcome{next: v.url(p.path, d.ID), notice: "The " + p.noun + " is created."}, err
 		},
 	}, nil
@@ -74,7 +74,7 @@ func (p principals) edit(v *visit) (task, error) {
 	return task{
 		title: "Edit " + d.Name, needs: p.actions.Update.On(d.ID), fields: labelFields(d, p.example), submit: "Save", back: v.url(p.path, d.ID),
 		do: func(values url.Values) (outcome, error) {
-			return outcome{notice: "The " + p.noun + " is saved."}, errorOf(p.service.Update(v.ctx(), v.actor, d.ID, labels(values)))
+			return outcome{notice: "The " + p.noun + " is saved."}, errorOf(v.m.UpdatePrincipal(v.ctx(), v.actor, p.service, d.ID, labels(values)))
 		},
 	}, err
 }
@@ -84,7 +84,7 @@ func (p principals) remove(v *visit) (task, error) {
 	return task{
 		title: "Delete " + d.Name + "?", lead: p.losing + " This cannot be undone.",
 		needs: p.actions.Delete.On(d.ID), submit: "Delete the " + p.noun, destroys: true, back: v.url(p.path, d.ID),
-		do: only(v.url(p.path), "The "+p.noun+" is deleted.", func() error { return p.service.Delete(v.ctx(), v.actor, d.ID) }),
+		do: only(v.url(p.path), "The "+p.noun+" is deleted.", func() error { return v.m.DeletePrincipal(v.ctx(), v.actor, p.service, d.ID) }),
 	}, err
 }
 

@@ -131,7 +131,7 @@ func editProvider(v *visit) (task, error) {
 func deleteProvider(v *visit) (task, error) {
 	p, err := v.m.Provider(v.ctx(), v.actor, v.id())
 	return task{
-		title: "Remove " + p.Name + "?", lead: "Those who came through it keep their sessions, but cannot sign in that way again. To pause it, disable it instead.",
+		title: "Remove " + p.Name + "?", lead: "Those who came through it are signed out, and cannot sign in again. To pause it, disable it instead.",
 		needs: manage.DeleteProvider.On(providerKey(p)), submit: "Remove the provider", destroys: true, back: v.url("providers", p.ID),
 		do: only(v.url("providers"), "The provider is removed.", func() error {
 			return v.m.DeleteProvider(v.ctx(), v.actor, social.Kind(p.Type), providerKey(p))

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/browser"
-	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
 )
 
 func showServiceAccount(v *visit) (screen, error) {
@@ -38,7 +38,7 @@ func showServiceAccount(v *visit) (screen, error) {
 }
 
 func (v *visit) audienceName(audience string) string {
-	if audience == client.APIAudience {
+	if audience == contract.APIAudience {
 		return "The REST API"
 	}
 	return v.nameOf(audience)
@@ -52,7 +52,7 @@ var lifetimes = []choice{
 
 func newToken(v *visit) (task, error) {
 	d, err := manage.ServiceAccounts.Get(v.ctx(), v.actor, v.id())
-	audiences := []choice{{Label: v.audienceName(client.APIAudience)}}
+	audiences := []choice{{Label: v.audienceName(contract.APIAudience)}}
 	clients, _ := optional(v, manage.ListClients, v.m.ListClients)
 	for _, c := range clients {
 		audiences = append(audiences, choice{Value: c.ID, Label: c.Name, Group: "Clients"})

@@ -135,19 +135,14 @@ func (d *Directory) create(ctx context.Context, tx *store.Tx, user *store.User, 
 			return err
 		}
 	}
-	return d.Welcome(ctx, tx, *user)
-}
-
-// Welcome gives a user whatever place in the root account awaits their
-// address, once it is proven.
-func (d *Directory) Welcome(ctx context.Context, tx *store.Tx, user store.User) error {
 	if !user.EmailVerified {
 		return nil
 	}
-	if err := accept(ctx, tx, user, toRoot); err != nil {
+	// Only here does an invitation to the root account need no answer: it is what let the user in.
+	if err := accept(ctx, tx, *user, toRoot); err != nil {
 		return err
 	}
-	return d.grantOwner(ctx, tx, user)
+	return d.GrantOwner(ctx, tx, *user)
 }
 
 func accountName(user store.User) string {

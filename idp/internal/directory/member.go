@@ -53,13 +53,13 @@ func (d *Directory) EnsureOwner(ctx context.Context) error {
 		if found, err := store.Found(err); !found || !user.Active() {
 			return err
 		}
-		return d.grantOwner(ctx, tx, user)
+		return d.GrantOwner(ctx, tx, user)
 	})
 }
 
-// grantOwner works once for an address, so that whoever holds it later does
-// not inherit the instance.
-func (d *Directory) grantOwner(ctx context.Context, tx *store.Tx, user store.User) error {
+// GrantOwner honours the owner option for a user who has proven their address. It works
+// once for an address, so that whoever holds it later does not inherit the instance.
+func (d *Directory) GrantOwner(ctx context.Context, tx *store.Tx, user store.User) error {
 	if user.Email != d.Owner {
 		return nil
 	}

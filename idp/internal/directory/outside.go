@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/huudis/huudis/idp/internal/store"
-	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
@@ -35,8 +34,7 @@ func (d *Directory) SignUpWith(ctx context.Context, identity store.Identity, raw
 	if err != nil {
 		return &FieldError{"name", err}
 	}
-	if err := d.Limiter.Take(ctx, throttle.Mails(email), throttle.MailsFrom(v.Peer.IP)); err != nil {
-		return err
-	}
-	return d.save(ctx, store.SignUp{Email: email, Name: name, Identity: identity}, v)
+	return d.Limiter.Do(ctx, signUpLimits(email, v), func() error {
+		return d.save(ctx, store.SignUp{Email: email, Name: name, Identity: identity}, v)
+	})
 }

@@ -56,14 +56,17 @@ func (d *Directory) SignUp(ctx context.Context, details Details, v Visitor) erro
 	if err != nil {
 		return err
 	}
-	if err := d.Limiter.Take(ctx, throttle.Mails(user.Email), throttle.MailsFrom(v.Peer.IP)); err != nil {
-		return err
-	}
-	hash, err := d.Passwords.Hash(ctx, details.Password)
-	if err != nil {
-		return err
-	}
-	return d.save(ctx, store.SignUp{Email: user.Email, Name: user.Name, PasswordHash: hash}, v)
+	return d.Limiter.Do(ctx, signUpLimits(user.Email, v), func() error {
+		hash, err := d.Passwords.Hash(ctx, details.Password)
+		if err != nil {
+			return err
+		}
+		return d.save(ctx, store.SignUp{Email: user.Email, Name: user.Name, PasswordHash: hash}, v)
+	})
+}
+
+func signUpLimits(email emailaddr.Address, v Visitor) []throttle.Limit {
+	return []throttle.Limit{throttle.Mails(throttle.SignUpMail, email), throttle.MailsFrom(throttle.SignUpMail, v.Peer.IP)}
 }
 
 func (d *Directory) save(ctx context.Context, attempt store.SignUp, v Visitor) error {
@@ -83,14 +86,22 @@ func (d *Directory) Resend(ctx context.Context, rawEmail string, v Visitor) erro
 	if err != nil {
 		return &FieldError{"email", err}
 	}
-	if err := d.Limiter.Take(ctx, throttle.Mails(email), throttle.MailsFrom(v.Peer.IP)); err != nil {
+	attempts, err := d.Store.SignUps(ctx, email)
+	if err != nil {
 		return err
 	}
+	// With no sign-up to repeat, a resend is counted apart, so that it cannot use up a
+	// newcomer's. Which count it is does not depend on whether the address has a user.
+	kind := throttle.SignUpMail
+	if len(attempts) == 0 {
+		kind = throttle.ResendMail
+	}
+	limits := []throttle.Limit{throttle.Mails(kind, email), throttle.MailsFrom(kind, v.Peer.IP)}
+	return d.Limiter.Do(ctx, limits, func() error { return d.resend(ctx, email, len(attempts) > 0, v) })
+}
+
+func (d *Directory) resend(ctx context.Context, email emailaddr.Address, signedUp bool, v Visitor) error {
 	return d.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		attempts, err := tx.SignUps(ctx, email)
-		if err != nil {
-			return err
-		}
 		isInvited, err := invited(ctx, &tx.Reader, email)
 		if err != nil {
 			return err
@@ -99,7 +110,7 @@ func (d *Directory) Resend(ctx context.Context, rawEmail string, v Visitor) erro
 		if _, err := store.Found(err); err != nil {
 			return err
 		}
-		if len(attempts) == 0 && !isInvited && !awaitsProof(user) {
+		if !signedUp && !isInvited && !awaitsProof(user) {
 			return auditSignUp(ctx, tx, email, v, store.Denied)
 		}
 		return d.answerSignUp(ctx, tx, email, v)

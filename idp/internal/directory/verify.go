@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 )
@@ -95,6 +96,10 @@ func (d *Directory) Verify(ctx context.Context, v Verification, name, password s
 	})
 	if errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrConflict) {
 		err = ErrLink
+	}
+	// Only under signup open is the network's limit all that bounds the number of users.
+	if err == nil && d.Mode != Open && !v.NeedsPassword() {
+		d.Limiter.Refund(ctx, throttle.MailsFrom(throttle.SignUpMail, visitor.Peer.IP))
 	}
 	return user, err
 }

@@ -81,7 +81,7 @@ func (s *Service) enrol(ctx context.Context, who signin.Recent, f store.Factor, 
 				return err
 			}
 		}
-		if id := who.Keep().SessionID; id != "" {
+		if id := who.SessionID(); id != "" {
 			if err := tx.RaiseSession(ctx, id, enrolled.Claim.AMR); err != nil {
 				return err
 			}

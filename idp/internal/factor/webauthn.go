@@ -184,10 +184,6 @@ func (s *Service) assert(ctx context.Context, userID, challenge, answer string, 
 	if err != nil {
 		return store.User{}, err
 	}
-	limit := throttle.SignInsFrom(peer.IP)
-	if err := s.Limiter.Take(ctx, limit); err != nil {
-		return store.User{}, err
-	}
 	user, factor, err := s.validate(ctx, userID, *v.Value, answer)
 	if err == nil {
 		err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
@@ -197,11 +193,13 @@ func (s *Service) assert(ctx context.Context, userID, challenge, answer string, 
 			return tx.UseFactor(ctx, factor)
 		})
 	}
-	if errors.Is(err, store.ErrNotFound) {
-		return user, s.SignIn.Failed(ctx, ErrPasskey, store.Metadata{UserID: userID, Method: string(store.WebAuthn)}, peer)
+	if !errors.Is(err, store.ErrNotFound) {
+		return user, err
 	}
-	s.Limiter.Refund(ctx, limit)
-	return user, err
+	if err := s.Limiter.Take(ctx, throttle.PasskeyFailuresFrom(peer.IP)); err != nil {
+		return user, err
+	}
+	return user, s.SignIn.Failed(ctx, ErrPasskey, store.Metadata{UserID: userID, Method: string(store.WebAuthn)}, peer)
 }
 
 // validate returns the factor as it is after this use, or store.ErrNotFound.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
@@ -36,11 +37,12 @@ func (s *Service) IssueCode(ctx context.Context, login store.Login, a Authorizat
 	}
 	code := ident.AuthorizationCode()
 	err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		if err := tx.UseLogin(ctx, login.ID, tx.Now().Add(s.RefreshTTL)); err != nil {
+		approval, err := s.approve(ctx, tx, login)
+		if err != nil {
 			return err
 		}
 		return tx.CreateCode(ctx, store.Code{
-			Hash: ident.Hash(code), LoginID: login.ID, ClientID: a.Client.ID, RedirectURI: a.RedirectURI,
+			Hash: ident.Hash(code), Approval: approval, ClientID: a.Client.ID, RedirectURI: a.RedirectURI,
 			Scope: a.Scope, Nonce: a.Nonce, Challenge: a.Challenge, ExpiresAt: tx.Now().Add(codeTTL),
 		})
 	})
@@ -82,11 +84,7 @@ func (s *Service) Redeem(ctx context.Context, c Caller, r contract.Redemption) (
 				refusal = errCode
 				return s.revokeReplayed(ctx, tx, c, code)
 			}
-			login, err := tx.Login(ctx, code.LoginID)
-			if err != nil {
-				return err
-			}
-			session := newSession(c, login, code.Scope)
+			session := newSession(c, code.Approval, code.Scope, code.Peer)
 			if err := tx.SpendCode(ctx, code.Hash, session.ID); err != nil || refusal != nil {
 				return err
 			}
@@ -106,7 +104,8 @@ func (s *Service) Redeem(ctx context.Context, c Caller, r contract.Redemption) (
 // revokeReplayed follows RFC 6749 section 4.1.2.
 func (s *Service) revokeReplayed(ctx context.Context, tx *store.Tx, c Caller, code store.Code) error {
 	s.Metrics.Reuses.Inc()
-	return s.SignOut.SessionsIn(ctx, tx, store.Selection{UserID: code.UserID, SessionID: code.SessionID}, store.ReasonCodeReplay, c.Peer)
+	replayed := store.Selection{PrincipalID: code.UserID, SessionID: code.SessionID}
+	return s.SignOut.End(ctx, tx, signout.SessionEnded.Because(store.ReasonCodeReplay), replayed, c.Peer)
 }
 
 // mismatch says in what the redemption differs from the authorization.

@@ -6,16 +6,21 @@ import (
 	"slices"
 
 	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 )
 
 // NeedsConsent reports whether the user has yet to allow the client the scope.
 func (s *Service) NeedsConsent(ctx context.Context, userID string, c *client.Client, scope store.Words) (bool, error) {
+	return needsConsent(ctx, &s.Store.Reader, userID, c, scope)
+}
+
+func needsConsent(ctx context.Context, db *store.Reader, userID string, c *client.Client, scope store.Words) (bool, error) {
 	if !c.AskConsent {
 		return false, nil
 	}
-	held, err := s.Store.ConsentedScope(ctx, userID, c.ID)
+	held, err := db.ConsentedScope(ctx, userID, c.ID)
 	return !covers(held, scope), err
 }
 
@@ -84,10 +89,10 @@ func (s *Service) WithdrawConsent(ctx context.Context, userID, clientID string, 
 		if _, err := tx.LockUser(ctx, userID); err != nil {
 			return err
 		}
-		if err := tx.DropConsent(ctx, userID, c.ID); err != nil {
+		if held, err := tx.ConsentedScope(ctx, userID, c.ID); len(held) == 0 {
 			return err
 		}
-		if err := s.SignOut.SessionsIn(ctx, tx, store.Selection{UserID: userID, ClientID: c.ID}, store.ReasonConsent, peer); err != nil {
+		if err := s.SignOut.End(ctx, tx, signout.ConsentWithdrawn, store.Selection{PrincipalID: userID, ClientID: c.ID}, peer); err != nil {
 			return err
 		}
 		return tx.Audit(ctx, store.Event{

@@ -129,10 +129,11 @@ func (s *Service) AnswerDevice(ctx context.Context, r DeviceRequest, approve boo
 		if _, err := tx.LockUser(ctx, userID); err != nil {
 			return err
 		}
-		if err := tx.UseLogin(ctx, r.login.ID, tx.Now().Add(s.RefreshTTL)); err != nil {
+		approval, err := s.approve(ctx, tx, r.login)
+		if err != nil {
 			return err
 		}
-		if err := tx.AnswerDeviceCode(ctx, r.hash, status, r.login.ID); err != nil {
+		if err := tx.AnswerDeviceCode(ctx, r.hash, status, approval); err != nil {
 			return err
 		}
 		if approve {
@@ -176,24 +177,23 @@ func (s *Service) PollDevice(ctx context.Context, c Caller, secret string, probe
 
 	var issued Issued
 	err = s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		login, err := tx.Login(ctx, row.LoginID)
-		if err != nil {
-			return err
-		}
-		user, err := tx.LockUser(ctx, login.User.ID)
+		user, err := tx.LockUser(ctx, row.UserID)
 		if err != nil {
 			return err
 		}
 		if err := tx.SpendDeviceCode(ctx, row.Hash); err != nil {
 			return err
 		}
-		session := newSession(c, login, row.Scope)
-		session.Device, session.Peer = true, c.Peer
+		session := newSession(c, row.Approval, row.Scope, c.Peer)
+		session.Device = true
 		issued, err = s.open(ctx, tx, c, user, session, "")
 		return err
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		return Issued{}, errDeviceCode
+	}
+	if err == nil { // the limit is for requests that nobody wanted
+		s.Limiter.Refund(ctx, throttle.DeviceRequestsFrom(c.Peer.IP))
 	}
 	return issued, err
 }

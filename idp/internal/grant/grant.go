@@ -61,16 +61,27 @@ func (i Issued) refreshHash() []byte {
 	return ident.Hash(i.RefreshToken)
 }
 
-// newSession is the session that a login would have with the caller.
-func newSession(c Caller, login store.Login, scope store.Words) store.Session {
+// approve extends a login, and fixes what it proves now for a code or a device. It returns
+// store.ErrNotFound if the login has ended.
+func (s *Service) approve(ctx context.Context, tx *store.Tx, login store.Login) (store.Approval, error) {
+	proof, err := tx.UseLogin(ctx, login, tx.Now().Add(s.RefreshTTL))
+	return store.Approval{UserID: login.User.ID, LoginID: login.ID, Proof: proof}, err
+}
+
+// newSession is the session that an approval gives the caller.
+func newSession(c Caller, a store.Approval, scope store.Words, peer contract.Peer) store.Session {
 	return store.Session{
-		ID: ident.New(ident.Session), UserID: login.User.ID, LoginID: login.ID, ClientID: c.ID, WorkspaceID: c.WorkspaceID,
-		Scope: scope, Proof: login.Proof, Peer: login.Peer,
+		ID: ident.New(ident.Session), UserID: a.UserID, LoginID: a.LoginID, ClientID: c.ID, WorkspaceID: c.WorkspaceID,
+		Scope: scope, Proof: a.Proof, Peer: peer,
 	}
 }
 
 // open stores a new session and returns its first tokens. Hold the user's lock.
 func (s *Service) open(ctx context.Context, tx *store.Tx, c Caller, user store.User, session store.Session, nonce string) (Issued, error) {
+	// A code may have been issued in the instant that the consent was withdrawn.
+	if needed, err := needsConsent(ctx, &tx.Reader, user.ID, c.Client, session.Scope); needed || err != nil {
+		return Issued{}, cmp.Or[error](err, invalidGrant("the user has withdrawn their consent; start the sign-in again"))
+	}
 	issued, err := s.mint(c, user, &session, session.Scope, nonce)
 	if err != nil {
 		return Issued{}, err

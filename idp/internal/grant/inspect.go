@@ -1,11 +1,11 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
 
-	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
@@ -21,29 +21,47 @@ type Bearer struct {
 }
 
 // Authenticate checks an access token against the database, and returns
-// contract.ErrRefused unless its session, client and user all still stand.
+// contract.ErrRefused unless its session, client and user all still stand. The
+// claims have only the scopes that the client may have now.
 func (s *Service) Authenticate(ctx context.Context, accessToken string) (Bearer, error) {
 	claims, err := s.Signer.VerifyAccess(accessToken)
 	if err != nil || !s.Store.Now().Before(claims.Expiry()) {
 		return Bearer{}, contract.ErrRefused
 	}
-	b := Bearer{Claims: claims}
-	machine, person := claims.WorkspaceID != "", claims.IdentityType == string(store.PrincipalUser)
-	if machine {
+	b, err := s.holderOf(ctx, claims)
+	if errors.Is(err, store.ErrNotFound) {
+		return Bearer{}, contract.ErrRefused
+	}
+	return b, err
+}
+
+func (s *Service) holderOf(ctx context.Context, claims *contract.Claims) (b Bearer, err error) {
+	isMachine := claims.WorkspaceID != ""
+	if isMachine {
 		_, err = store.MachineTokens.Get(ctx, &s.Store.Reader, claims.WorkspaceID, claims.SessionID)
 	} else {
 		b.Session, err = s.Store.Session(ctx, claims.SessionID)
 	}
-	if err == nil && (!machine || claims.Audience != client.APIAudience) {
-		_, err = s.Clients.Find(ctx, claims.ClientID)
+	if err != nil || !b.Session.RevokedAt.IsZero() {
+		return Bearer{}, cmp.Or(err, contract.ErrRefused)
 	}
-	if err == nil && person {
-		b.User, err = s.Store.User(ctx, claims.Subject)
+	if !isMachine || claims.Audience != contract.APIAudience {
+		c, err := s.Clients.Find(ctx, claims.ClientID)
+		if err != nil {
+			return Bearer{}, err
+		}
+		if claims, err = c.Terms().Apply(claims); err != nil {
+			return Bearer{}, err
+		}
 	}
-	if errors.Is(err, store.ErrNotFound) || err == nil && (!b.Session.RevokedAt.IsZero() || person && !b.User.Active()) {
-		return Bearer{}, contract.ErrRefused
+	if claims.IdentityType == string(store.PrincipalUser) {
+		if b.User, err = s.Store.User(ctx, claims.Subject); err != nil || !b.User.Active() {
+			return Bearer{}, cmp.Or(err, contract.ErrRefused)
+		}
+		claims.AccountID = b.User.AccountID // the user may have left the one in the token
 	}
-	return b, err
+	b.Claims = claims
+	return b, nil
 }
 
 // Introspection is the answer of RFC 7662 section 2.2.
@@ -64,12 +82,12 @@ func (s *Service) Introspect(ctx context.Context, c Caller, raw string) (Introsp
 	}
 	t, err := s.Store.RefreshToken(ctx, ident.Hash(raw))
 	err = checkFamily(t, err, c)
-	if errors.Is(err, contract.ErrRefused) || err == nil && (t.Spent() || !t.User.Active()) {
+	if errors.Is(err, contract.ErrRefused) || err == nil && (t.Spent() || !t.User.Active() || c.RequireMFA && !t.Session.MFA) {
 		return Introspection{}, nil
 	}
 	return Introspection{Active: true, TokenType: "refresh_token", Claims: &contract.Claims{
 		Issuer: s.Signer.Issuer, Subject: t.User.ID, Audience: c.ID, ClientID: c.ID, ExpiresAt: t.ExpiresAt.Unix(),
-		Scope: t.Session.Scope.String(), LoginID: t.Session.LoginID, SessionID: t.Session.ID, AccountID: t.User.AccountID,
+		Scope: c.Permitted(t.Session.Scope).String(), LoginID: t.Session.LoginID, SessionID: t.Session.ID, AccountID: t.User.AccountID,
 		IdentityID: t.User.ID, IdentityType: string(store.PrincipalUser), MFAVerified: t.Session.MFA, AMR: t.Session.AMR,
 	}}, err
 }
@@ -77,25 +95,21 @@ func (s *Service) Introspect(ctx context.Context, c Caller, raw string) (Introsp
 // Revoke ends the session of one of the caller's tokens, of either kind. Any
 // other token is no error (RFC 7009 section 2.2).
 func (s *Service) Revoke(ctx context.Context, c Caller, raw string) error {
-	var sel store.Selection
 	if isRefreshToken(raw) {
 		t, err := s.Store.RefreshToken(ctx, ident.Hash(raw))
-		if found, err := store.Found(err); !found {
+		if found, err := store.Found(err); !found || t.Session.ClientID != c.ID {
 			return err
 		}
-		sel = store.Selection{UserID: t.User.ID, SessionID: t.Session.ID}
-	} else {
-		claims, err := s.Signer.VerifyAccess(raw)
-		if err != nil || claims.ClientID != c.ID {
-			return nil //nolint:nilerr // it is no token of the caller's
-		}
-		if claims.WorkspaceID != "" {
-			return s.SignOut.Machine(ctx, claims, c.Peer)
-		}
-		sel = store.Selection{UserID: claims.Subject, SessionID: claims.SessionID}
+		return s.SignOut.Session(ctx, t.User.ID, t.Session.ID, store.ReasonClient, c.Peer)
 	}
-	sel.ClientID = c.ID
-	return s.SignOut.Sessions(ctx, sel, store.ReasonClient, c.Peer)
+	claims, err := s.Signer.VerifyAccess(raw)
+	if err != nil || claims.ClientID != c.ID {
+		return nil //nolint:nilerr // it is no token of the caller's
+	}
+	if claims.WorkspaceID != "" {
+		return s.SignOut.Machine(ctx, claims, c.Peer)
+	}
+	return s.SignOut.Session(ctx, claims.Subject, claims.SessionID, store.ReasonClient, c.Peer)
 }
 
 func isRefreshToken(raw string) bool { return strings.HasPrefix(raw, string(ident.RefreshToken)) }

@@ -80,8 +80,7 @@ func checkFamily(t store.RefreshToken, err error, c Caller) error {
 }
 
 func (s *Service) revokeFamily(ctx context.Context, c Caller, session store.Session) error {
-	sel := store.Selection{UserID: session.UserID, SessionID: session.ID}
-	if err := s.SignOut.Sessions(ctx, sel, store.ReasonTokenReuse, c.Peer); err != nil {
+	if err := s.SignOut.Session(ctx, session.UserID, session.ID, store.ReasonTokenReuse, c.Peer); err != nil {
 		return err
 	}
 	s.Metrics.Reuses.Inc()

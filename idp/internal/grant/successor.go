@@ -19,6 +19,10 @@ const maxRenewLead = time.Minute
 // pack makes the gate's cookie and records it in the session's head.
 func (s *Service) pack(c Caller, session *store.Session, issued Issued, expiry time.Time) (string, error) {
 	session.RenewAt = expiry.Add(-min(c.AccessTokenTTL/10, maxRenewLead))
+	// Only a refresh tells us that the browser is in use, so the idle timeout needs one often.
+	if sooner := s.Store.Now().Add(contract.UseInterval(s.RefreshTTL)); sooner.Before(session.RenewAt) {
+		session.RenewAt = sooner
+	}
 	cookie, err := c.Pack(contract.Tokens{
 		AccessToken: issued.AccessToken, RefreshToken: issued.RefreshToken, UserID: session.UserID,
 		AccessExpAt: expiry.UnixMilli(), RenewAt: session.RenewAt.UnixMilli(), Generation: session.Generation,

@@ -53,19 +53,15 @@ type Issued struct {
 // Issue makes a token like the example, for the provider's API if it has no
 // audience. Hold the account's lock.
 func (s *Service) Issue(ctx context.Context, tx *store.Tx, ws store.Workspace, kind store.PrincipalType, t store.MachineToken, ttl time.Duration) (Issued, error) {
-	t.ID, t.WorkspaceID, t.Audience = ident.New(ident.Session), ws.ID, cmp.Or(t.Audience, client.APIAudience)
+	t.ID, t.WorkspaceID, t.Audience = ident.New(ident.Session), ws.ID, cmp.Or(t.Audience, contract.APIAudience)
 	now := tx.Now()
 	t.ExpiresAt = now.Add(ttl).Truncate(time.Second).UTC()
 	issued := Issued{ExpiresIn: int64(ttl / time.Second), TokenType: "Bearer", Scope: client.ScopeAdmin}
-	if t.Audience != client.APIAudience {
+	if t.Audience != contract.APIAudience {
 		if err := s.checkAudience(ctx, tx, ws, kind, t.Audience); err != nil {
 			return Issued{}, err
 		}
 		issued.Scope = productScope
-	}
-	err := store.MachineTokens.Insert(ctx, tx, &t)
-	if err != nil {
-		return Issued{}, err
 	}
 	accountID := ws.AccountID
 	if kind == store.PrincipalUser {
@@ -75,11 +71,16 @@ func (s *Service) Issue(ctx context.Context, tx *store.Tx, ws store.Workspace, k
 		}
 		accountID = user.AccountID
 	}
-	issued.MachineToken = t
-	issued.AccessToken, err = s.Signer.Access(contract.Claims{
+	var err error
+	issued.AccessToken, t.SigningKeyID, err = s.Signer.MachineAccess(contract.Claims{
 		Subject: t.PrincipalID, Audience: t.Audience, ClientID: t.Audience, IssuedAt: now.Unix(), ExpiresAt: t.ExpiresAt.Unix(), ID: rand.Text(),
 		Scope: issued.Scope, SessionID: t.ID, AccountID: accountID, WorkspaceID: ws.ID, IdentityID: t.PrincipalID, IdentityType: string(kind),
 	})
+	if err != nil {
+		return Issued{}, err
+	}
+	err = store.MachineTokens.Insert(ctx, tx, &t)
+	issued.MachineToken = t
 	return issued, err
 }
 

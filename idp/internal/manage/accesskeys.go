@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
 )
@@ -46,6 +47,9 @@ func (s *Service) CreateAccessKey(ctx context.Context, a *access.Actor, row stor
 		case row.PrincipalID != a.ID || a.PinnedTo != "":
 			err = access.Denied("a user's key is made only by that user, signed in")
 		}
+		if err == nil {
+			err = mustBeActive(ctx, c.Tx, a)
+		}
 		if err != nil {
 			return err
 		}
@@ -70,7 +74,8 @@ func (s *Service) RevokeAccessKey(ctx context.Context, a *access.Actor, id strin
 		if err := store.AccessKeys.Update(ctx, c.Tx, row); err != nil {
 			return err
 		}
-		if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{WorkspaceID: row.WorkspaceID}, KeyID: id}); err != nil {
+		tokens := store.Selection{WorkspaceID: row.WorkspaceID, AccessKeyID: row.ID}
+		if err := s.SignOut.End(ctx, c.Tx, signout.AccessKeyRevoked, tokens, a.Peer); err != nil {
 			return err
 		}
 		return c.Record(ctx, store.AccessKeyRevoked, store.Metadata{PrincipalID: row.PrincipalID})

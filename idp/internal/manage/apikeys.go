@@ -149,10 +149,8 @@ func (s *Service) createSharedKey(ctx context.Context, a *access.Actor, tenant s
 		row.Tenant = row.AccountID
 	}
 	return a.Change(ctx, action, func(ctx context.Context, c *access.Change) error {
-		if a.Type == store.PrincipalUser {
-			if err := mustBeActive(ctx, c.Tx, a.User); err != nil {
-				return err
-			}
+		if err := mustBeActive(ctx, c.Tx, a); err != nil {
+			return err
 		}
 		if err := apiKeys.insert(ctx, c, row.WorkspaceID, row); err != nil {
 			return err
@@ -163,16 +161,6 @@ func (s *Service) createSharedKey(ctx context.Context, a *access.Actor, tenant s
 	})
 }
 
-// mustBeActive takes the user's lock, so that no key is made unseen while they
-// are disabled or their password is reset.
-func mustBeActive(ctx context.Context, tx *store.Tx, was store.User) error {
-	user, err := tx.LockUser(ctx, was.ID)
-	if err == nil && (!user.Active() || user.Epoch != was.Epoch) {
-		return access.Denied("your sign-in has just ended; sign in again")
-	}
-	return err
-}
-
 // createPersonalKey is no workspace's business, so its audit row is the operator's.
 func (s *Service) createPersonalKey(ctx context.Context, a *access.Actor, tenant string, row *store.APIKey) error {
 	if a.PinnedTo != "" || cmp.Or(tenant, a.ID) != a.ID {
@@ -180,7 +168,7 @@ func (s *Service) createPersonalKey(ctx context.Context, a *access.Actor, tenant
 	}
 	row.Tenant, row.AccountID = a.ID, a.User.AccountID
 	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		if err := mustBeActive(ctx, tx, a.User); err != nil {
+		if err := mustBeActive(ctx, tx, a); err != nil {
 			return err
 		}
 		others, err := tx.PersonalAPIKeys(ctx, a.ID)

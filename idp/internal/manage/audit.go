@@ -34,6 +34,9 @@ func (s *Service) Audit(ctx context.Context, a *access.Actor, q store.EventQuery
 	rows, err := db.Events(ctx, q)
 	list := make([]Event, len(rows))
 	for i, e := range rows {
+		if !a.Root {
+			e = e.Redacted() // rows from before schema 7 were written whole
+		}
 		list[i] = Event{e.ID, e.Type, e.Outcome, e.CreatedAt, e.ActorID, e.Peer.IP, e.Peer.UserAgent, e.Metadata}
 	}
 	return list, err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/client"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
 )
@@ -165,7 +166,7 @@ func (s *Service) UpdateClient(ctx context.Context, a *access.Actor, id string, 
 		if err := s.applyClient(row, in); err != nil {
 			return err
 		}
-		return store.Clients.Update(ctx, c.Tx, row)
+		return c.UpdateClient(ctx, row)
 	})
 	return showClient(row, ""), err
 }
@@ -178,21 +179,19 @@ func (s *Service) RotateClientSecret(ctx context.Context, a *access.Actor, id st
 			return Conflict("a public client has no secret")
 		}
 		row.SecretHash = ident.Hash(secret)
-		return store.Clients.Update(ctx, c.Tx, row)
+		return c.UpdateClient(ctx, row)
 	})
 	return showClient(row, secret), err
 }
 
 // DeleteClient also ends every token of the client, and for it.
 func (s *Service) DeleteClient(ctx context.Context, a *access.Actor, id string) error {
-	_, err := s.editClient(ctx, a, DeleteClient.On(id), store.ClientDeleted, func(ctx context.Context, c *access.Change, _ *store.Client) error {
-		if err := store.Clients.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
+	_, err := s.editClient(ctx, a, DeleteClient.On(id), store.ClientDeleted, func(ctx context.Context, c *access.Change, row *store.Client) error {
+		sel := store.Selection{WorkspaceID: a.Workspace.ID, ClientID: row.ID}
+		if err := s.SignOut.End(ctx, c.Tx, signout.ClientDeleted, sel, a.Peer); err != nil {
 			return err
 		}
-		if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{WorkspaceID: a.Workspace.ID}, Audience: id}); err != nil {
-			return err
-		}
-		return c.RetireClient(ctx, id, s.Clients.AccessTokenTTL)
+		return store.Clients.Delete(ctx, c.Tx, a.Workspace.ID, row.ID)
 	})
 	return err
 }

@@ -102,11 +102,15 @@ func changeEndUser(ctx context.Context, a *access.Actor, action access.Action, i
 	return u, err
 }
 
-// RevokeEndUser ends a user's sessions with the workspace's own clients, or one of them.
+// RevokeEndUser ends all that a user has with the workspace's own clients, or one session.
 func (s *Service) RevokeEndUser(ctx context.Context, a *access.Actor, id, sessionID string) (store.EndUser, error) {
 	return changeEndUser(ctx, a, RevokeEndUserSessions, id, func(ctx context.Context, c *access.Change, _ store.User) error {
-		sel := store.Selection{UserID: id, WorkspaceID: a.Workspace.ID, SessionID: sessionID}
-		if err := s.SignOut.SessionsIn(ctx, c.Tx, sel, store.ReasonWorkspace, a.Peer); err != nil {
+		event := signout.EndUserRevoked
+		if sessionID != "" {
+			event = signout.SessionEnded.Because(store.ReasonWorkspace)
+		}
+		sel := store.Selection{PrincipalID: id, WorkspaceID: a.Workspace.ID, SessionID: sessionID}
+		if err := s.SignOut.End(ctx, c.Tx, event, sel, a.Peer); err != nil {
 			return err
 		}
 		return c.Record(ctx, store.EndUserRevoked, store.Metadata{UserID: id, SessionID: sessionID})
@@ -148,13 +152,7 @@ func (s *Service) SetDisabled(ctx context.Context, a *access.Actor, id string, d
 			return Conflict("you cannot disable yourself")
 		case disabled:
 			at = c.Now()
-			if err := c.DropInvitationsBy(ctx, id, ""); err != nil {
-				return err
-			}
-			if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{PrincipalID: id}); err != nil {
-				return err
-			}
-			if err := s.SignOut.OthersIn(ctx, c.Tx, id, signout.Keep{}, store.ReasonDisabled, a.Peer); err != nil {
+			if err := s.SignOut.SignOut(ctx, c.Tx, signout.UserDisabled, store.Selection{PrincipalID: id}, a.Peer); err != nil {
 				return err
 			}
 		}
@@ -171,7 +169,7 @@ func (s *Service) SendPasswordReset(ctx context.Context, a *access.Actor, id str
 		if user.Email == "" || !user.DisabledAt.IsZero() {
 			return Conflict("the user is disabled, or has no address of their own")
 		}
-		if err := s.Limiter.Take(ctx, throttle.Resets(user.Email)); err != nil {
+		if err := s.Limiter.Take(ctx, throttle.Mails(throttle.ResetMail, user.Email)); err != nil {
 			return err
 		}
 		if err := s.Directory.SendReset(ctx, c.Tx, user, ""); err != nil {

@@ -4,6 +4,9 @@
 package manage
 
 import (
+	"context"
+
+	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/egress"
@@ -37,6 +40,8 @@ type Service struct {
 	WebhookSecrets *seal.Box
 	APIKeySecrets  *seal.Box
 	Guard          egress.Guard
+	// GateGroups are the group names that the gates' rules ask for.
+	GateGroups []string
 }
 
 // Conflict is a change that the present state forbids, in words for the caller.
@@ -50,3 +55,16 @@ type Missing string
 func (m Missing) Error() string { return string(m) }
 
 func (Missing) Unwrap() error { return store.ErrNotFound }
+
+// mustBeActive takes the lock of an actor who is a user, so that no key or invitation
+// is made unseen while they are disabled or their password is reset.
+func mustBeActive(ctx context.Context, tx *store.Tx, a *access.Actor) error {
+	if a.Type != store.PrincipalUser {
+		return nil
+	}
+	user, err := tx.LockUser(ctx, a.ID)
+	if err == nil && (!user.Active() || user.Epoch != a.User.Epoch) {
+		return access.Denied("your sign-in has just ended; sign in again")
+	}
+	return err
+}

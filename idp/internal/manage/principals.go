@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
 )
@@ -38,12 +39,17 @@ func (p Principals) Get(ctx context.Context, a *access.Actor, id string) (store.
 	return p.get(ctx, a, id)
 }
 
-// Create makes one, with no rights.
-func (p Principals) Create(ctx context.Context, a *access.Actor, in Labels) (store.Described, error) {
+// CreatePrincipal makes a group or a service account, with no rights.
+func (s *Service) CreatePrincipal(ctx context.Context, a *access.Actor, p Principals, in Labels) (store.Described, error) {
 	row := store.Described{Owned: p.owned(a)}
 	err := a.Change(ctx, p.action("Create"), func(ctx context.Context, c *access.Change) error {
 		if err := in.apply(&row); err != nil {
 			return err
+		}
+		if p.principal == store.PrincipalGroup {
+			if err := s.mayGiveGroupName(ctx, c, a, row); err != nil {
+				return err
+			}
 		}
 		if err := p.insert(ctx, c, row.WorkspaceID, &row); err != nil {
 			return err
@@ -53,11 +59,20 @@ func (p Principals) Create(ctx context.Context, a *access.Actor, in Labels) (sto
 	return row, err
 }
 
-// Update changes what is given.
-func (p Principals) Update(ctx context.Context, a *access.Actor, id string, in Labels) (store.Described, error) {
+// UpdatePrincipal changes what is given.
+func (s *Service) UpdatePrincipal(ctx context.Context, a *access.Actor, p Principals, id string, in Labels) (store.Described, error) {
 	return p.edit(ctx, a, p.action("Update").On(id), func(ctx context.Context, c *access.Change, row *store.Described) error {
+		before := *row
 		if err := in.apply(row); err != nil {
 			return err
+		}
+		if p.principal == store.PrincipalGroup && row.Name != before.Name {
+			if err := s.mayTakeGroupName(ctx, c, a, before); err != nil {
+				return err
+			}
+			if err := s.mayGiveGroupName(ctx, c, a, *row); err != nil {
+				return err
+			}
 		}
 		if err := p.table.Update(ctx, c.Tx, row); err != nil {
 			return err
@@ -66,16 +81,24 @@ func (p Principals) Update(ctx context.Context, a *access.Actor, id string, in L
 	})
 }
 
-// Delete removes one with its attachments, keys and tokens.
-func (p Principals) Delete(ctx context.Context, a *access.Actor, id string) error {
+// DeletePrincipal removes one with its attachments, keys and tokens.
+func (s *Service) DeletePrincipal(ctx context.Context, a *access.Actor, p Principals, id string) error {
 	return p.actFor(ctx, a, p.action("Delete").On(id), func(ctx context.Context, c *access.Change) error {
+		row, err := p.table.Get(ctx, &c.Reader, a.Workspace.ID, id)
+		switch {
+		case err != nil:
+		case p.principal == store.PrincipalGroup:
+			err = s.mayTakeGroupName(ctx, c, a, row)
+		default:
+			err = s.SignOut.End(ctx, c.Tx, signout.ServiceAccountDeleted, store.Selection{PrincipalID: row.ID}, a.Peer)
+		}
+		if err != nil {
+			return err
+		}
 		if err := p.table.Delete(ctx, c.Tx, a.Workspace.ID, id); err != nil {
 			return err
 		}
 		if err := c.DropPrincipal(ctx, a.Workspace.ID, id); err != nil {
-			return err
-		}
-		if err := c.DropInvitationsBy(ctx, id, a.Workspace.AccountID); err != nil {
 			return err
 		}
 		return c.Record(ctx, p.deleted, store.Metadata{})

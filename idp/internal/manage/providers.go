@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
@@ -105,12 +106,13 @@ func (s *Service) SaveProvider(ctx context.Context, a *access.Actor, kind social
 		if !exists {
 			row = store.Provider{Owned: providers.owned(a), Kind: string(kind), Enabled: true}
 		}
+		before := row
 		if err := s.applyProvider(&row, in); err != nil {
 			return err
 		}
 		event := store.ProviderUpdated
 		if exists {
-			err = store.Providers.Update(ctx, c.Tx, &row)
+			err = s.updateProvider(ctx, c, a, before, row)
 		} else {
 			event, err = store.ProviderCreated, providers.insert(ctx, c, row.WorkspaceID, &row)
 		}
@@ -120,6 +122,21 @@ func (s *Service) SaveProvider(ctx context.Context, a *access.Actor, kind social
 		return c.Record(ctx, event, store.Metadata{ResourceID: row.ID, Name: row.Name})
 	})
 	return s.showProvider(row), err
+}
+
+// updateProvider writes the row first, which waits for the guests who are signing in just now.
+func (s *Service) updateProvider(ctx context.Context, c *access.Change, a *access.Actor, before, after store.Provider) error {
+	if err := store.Providers.Update(ctx, c.Tx, &after); err != nil {
+		return err
+	}
+	guests := store.Selection{GuestsOf: after.ID}
+	switch {
+	case after.Issuer != before.Issuer: // to its guests, that is another provider
+		return s.SignOut.End(ctx, c.Tx, signout.ProviderDeleted, guests, a.Peer)
+	case before.Enabled && !after.Enabled:
+		return s.SignOut.End(ctx, c.Tx, signout.ProviderDisabled, guests, a.Peer)
+	}
+	return nil
 }
 
 func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error) {
@@ -165,12 +182,15 @@ func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error)
 	return nil
 }
 
-// DeleteProvider removes one. Those who came through it keep their sessions.
+// DeleteProvider removes one, and signs out those who came through it.
 func (s *Service) DeleteProvider(ctx context.Context, a *access.Actor, kind social.Kind, id string) error {
 	return a.Change(ctx, DeleteProvider.On(id), func(ctx context.Context, c *access.Change) error {
 		row, err := findProvider(ctx, c, a, kind, id)
 		if err == nil {
 			err = store.Providers.Delete(ctx, c.Tx, a.Workspace.ID, row.ID)
+		}
+		if err == nil {
+			err = s.SignOut.End(ctx, c.Tx, signout.ProviderDeleted, store.Selection{GuestsOf: row.ID}, a.Peer)
 		}
 		if err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"regexp"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
@@ -38,7 +39,7 @@ func (s *Service) SetServices(ctx context.Context, a *access.Actor, names []stri
 			}
 			changed, err := c.SetService(ctx, a.Workspace.AccountID, name, enabled)
 			if changed && !enabled {
-				err = withdrawService(ctx, c, a.Workspace.AccountID, name)
+				err = s.withdrawService(ctx, c, a, name)
 			}
 			if changed && err == nil {
 				err = c.Record(ctx, event, store.Metadata{Service: name})
@@ -57,8 +58,8 @@ func (s *Service) SetServices(ctx context.Context, a *access.Actor, names []stri
 
 // withdrawService takes back what enabling a product gave: its canned policies,
 // and tokens for it.
-func withdrawService(ctx context.Context, c *access.Change, accountID, name string) error {
-	workspaces, err := c.Workspaces(ctx, accountID)
+func (s *Service) withdrawService(ctx context.Context, c *access.Change, a *access.Actor, name string) error {
+	workspaces, err := c.Workspaces(ctx, a.Workspace.AccountID)
 	if err != nil {
 		return err
 	}
@@ -68,9 +69,6 @@ func withdrawService(ctx context.Context, c *access.Change, accountID, name stri
 				return err
 			}
 		}
-		if _, err := c.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{WorkspaceID: ws.ID}, Audience: name}); err != nil {
-			return err
-		}
 	}
-	return nil
+	return s.SignOut.End(ctx, c.Tx, signout.ServiceDisabled, store.Selection{AccountID: a.Workspace.AccountID, ClientID: name}, a.Peer)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 )
@@ -105,7 +106,13 @@ func (s *Service) DeleteWorkspace(ctx context.Context, a *access.Actor) error {
 		if all[0].ID == a.Workspace.ID {
 			return Conflict("an account's first workspace cannot be deleted")
 		}
-		if err := c.DeleteWorkspace(ctx, a.Workspace, s.Clients.AccessTokenTTL); err != nil {
+		if err := s.SignOut.End(ctx, c.Tx, signout.WorkspaceDeleted, store.Selection{WorkspaceID: a.Workspace.ID}, a.Peer); err != nil {
+			return err
+		}
+		if err := c.ReplaceActiveWorkspace(ctx, a.ID, a.Workspace.ID, all[0].ID); err != nil { // the others have yet to notice
+			return err
+		}
+		if err := c.DeleteWorkspace(ctx, a.Workspace); err != nil {
 			return err
 		}
 		return c.Record(ctx, store.WorkspaceDeleted, store.Metadata{Name: a.Workspace.Name})

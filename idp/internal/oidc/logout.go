@@ -14,32 +14,44 @@ import (
 )
 
 type logoutView struct {
-	User   store.User
-	Fields url.Values
+	User store.User
+	// GuestOnly is whether the browser's other logins stay.
+	GuestOnly bool
+	Fields    url.Values
 }
 
 var logoutPage = page.Parse[logoutView](files, "pages/logout.html")
 
 // logoutRequest is a checked request of OpenID Connect RP-Initiated Logout.
 type logoutRequest struct {
-	// loginID is the login that the hint was issued under, if there is a hint.
-	loginID string
+	// held are the browser's logins, and hinted is the one that the hint was issued under, if any.
+	held   []store.Login
+	hinted *store.Login
+	// firstParty is whether the hint is of one of the operator's clients, as they are now.
+	firstParty bool
 	// destination is empty if the client named none.
 	destination string
 }
 
+// guestOnly reports whether the request is about a guest's login, and so leaves the others alone.
+func (r logoutRequest) guestOnly() bool { return r.hinted != nil && r.hinted.WorkspaceID != "" }
+
 func (e *Endpoints) parseLogout(v *browser.Visit) (logoutRequest, error) {
-	var r logoutRequest
+	held, err := v.Logins()
+	r := logoutRequest{held: held}
+	if err != nil {
+		return r, err
+	}
 	clientID := v.Params.Get("client_id")
 	if hint := v.Params.Get("id_token_hint"); hint != "" {
 		claims, err := e.Grants.Signer.VerifyID(hint) // an expired one will do (section 2)
 		if err != nil || cmp.Or(clientID, claims.Audience) != claims.Audience {
 			return r, grant.InvalidRequest("the id_token_hint is not one that this provider gave to the app")
 		}
-		clientID, r.loginID = claims.Audience, claims.LoginID
-	}
-	if err := v.AdmitGuest(r.loginID); err != nil {
-		return r, err
+		clientID, r.firstParty = claims.Audience, e.Grants.Clients.Declared[claims.Audience].FirstParty
+		if i := slices.IndexFunc(held, func(l store.Login) bool { return l.ID == claims.LoginID }); i >= 0 {
+			r.hinted = &held[i]
+		}
 	}
 	uri := v.Params.Get("post_logout_redirect_uri")
 	if uri == "" {
@@ -61,24 +73,24 @@ func (e *Endpoints) parseLogout(v *browser.Visit) (logoutRequest, error) {
 	return r, nil
 }
 
-// logout ends the login at once if the client shows an ID token of it, and
-// otherwise asks, so that no stranger's link can sign a user out.
+// logout signs the browser out at once if one of the operator's clients shows an ID token
+// of its login. Otherwise it asks, so that no stranger's link or app can sign a user out.
 func (e *Endpoints) logout(v *browser.Visit) error {
 	r, err := e.parseLogout(v)
 	switch {
 	case err != nil:
 		return refuseLogout(v, err)
-	case v.Login == nil && v.R.Method == http.MethodPost:
+	case len(r.held) == 0 && v.R.Method == http.MethodPost:
 		v.Redirect(appendQuery(logoutPath, v.Params)) // a cross-site POST carries no Lax cookie; the GET will
-	case v.Login != nil && v.Login.ID != r.loginID:
-		fields := url.Values{}
-		for _, name := range []string{"id_token_hint", "client_id", "post_logout_redirect_uri", "state"} {
-			fields[name] = v.Params[name]
-		}
-		logoutPage.Render(v.W, http.StatusOK, e.Brand, logoutView{v.Login.User, fields})
-	default:
-		return finishLogout(v, r)
+		return nil
+	case len(r.held) == 0 || r.hinted != nil && r.firstParty:
+		return e.finishLogout(v, r)
 	}
+	view := logoutView{User: cmp.Or(r.hinted, &r.held[0]).User, GuestOnly: r.guestOnly(), Fields: url.Values{}}
+	for _, name := range []string{"id_token_hint", "client_id", "post_logout_redirect_uri", "state"} {
+		view.Fields[name] = v.Params[name]
+	}
+	logoutPage.Render(v.W, http.StatusOK, e.Brand, view)
 	return nil
 }
 
@@ -87,16 +99,22 @@ func (e *Endpoints) confirmLogout(v *browser.Visit) error {
 	if err != nil {
 		return refuseLogout(v, err)
 	}
-	return finishLogout(v, r)
+	return e.finishLogout(v, r)
 }
 
-func finishLogout(v *browser.Visit, r logoutRequest) error {
-	if err := v.End(); err != nil {
-		return err
-	}
-	if r.destination == "" {
-		v.SaySignedOut()
+func (e *Endpoints) finishLogout(v *browser.Visit, r logoutRequest) (err error) {
+	said := page.Message{Title: "You are signed out", Text: "You are signed out of that app, and of the others that share its sign-in."}
+	if r.guestOnly() {
+		err = e.Grants.SignOut.Login(v.R.Context(), *r.hinted, store.ReasonSignOut, v.Peer)
 	} else {
+		said, err = v.SignOut()
+	}
+	switch {
+	case err != nil:
+		return err
+	case r.destination == "":
+		v.Say(http.StatusOK, said)
+	default:
 		v.Redirect(r.destination)
 	}
 	return nil

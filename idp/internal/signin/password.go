@@ -30,7 +30,8 @@ func (s *Service) CheckPassword(ctx context.Context, rawEmail, typed string, pee
 	if _, err := store.Found(err); err != nil {
 		return Claim{}, err
 	}
-	account, network := throttle.SignIns(email, user.Epoch), throttle.SignInsFrom(peer.IP)
+	account, network := throttle.SignIns(email, user.PasswordHash), throttle.SignInsFrom(peer.IP)
+	mistakes := throttle.Mistakes(string(email), network)
 	var upgraded string
 	// Counting only while a worker is held keeps a queue of right passwords
 	// from adding up to the limit.
@@ -40,10 +41,12 @@ func (s *Service) CheckPassword(ctx context.Context, rawEmail, typed string, pee
 			return err
 		}
 		if !w.Matches(typed, user.PasswordHash) || !user.Active() {
+			s.Limiter.Note(ctx, mistakes)
 			return ErrCredentials
 		}
 		s.Limiter.Clear(ctx, account)
 		s.Limiter.Refund(ctx, network)
+		s.Limiter.Forgive(ctx, mistakes, network)
 		if !password.Current(user.PasswordHash) {
 			upgraded = w.Hash(typed)
 		}

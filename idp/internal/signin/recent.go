@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 )
@@ -42,12 +41,18 @@ func (s *Service) RecentSession(ctx context.Context, user store.User, session st
 	return r, r.check(ctx, &s.Store.Reader)
 }
 
-// Keep is the login or the session through which the user is acting.
-func (r Recent) Keep() signout.Keep { return signout.Keep{LoginID: r.login.ID, SessionID: r.sessionID} }
+// Selection selects the user's credentials, but for the login or the session through
+// which they are acting.
+func (r Recent) Selection() store.Selection {
+	return store.Selection{PrincipalID: r.login.User.ID, KeepLoginID: r.login.ID, KeepSessionID: r.sessionID}
+}
+
+// SessionID is empty unless the user is acting through a session's token.
+func (r Recent) SessionID() string { return r.sessionID }
 
 func (r Recent) stands(ctx context.Context, db *store.Reader) error {
 	if r.sessionID == "" {
-		_, err := db.Login(ctx, r.login.ID)
+		_, err := db.LoginByToken(ctx, r.login.TokenHash)
 		return err
 	}
 	session, err := db.Session(ctx, r.sessionID)
@@ -80,19 +85,25 @@ func (r Recent) Event(kind store.EventType, about store.Metadata) store.Event {
 // Write runs a change under the user's lock, if all that was checked still holds.
 func (r Recent) Write(ctx context.Context, change func(context.Context, *store.Tx, store.User) error) error {
 	return r.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		user, err := tx.LockUser(ctx, r.login.User.ID)
-		if err == nil {
-			err = r.stands(ctx, &tx.Reader)
-		}
-		if errors.Is(err, store.ErrNotFound) {
-			return ErrNotRecent
-		}
-		if err == nil {
-			err = r.check(ctx, &tx.Reader)
-		}
+		user, err := r.Lock(ctx, tx)
 		if err != nil {
 			return err
 		}
 		return change(ctx, tx, user)
 	})
+}
+
+// Lock takes the user's lock, and returns ErrNotRecent unless all that was checked still holds.
+func (r Recent) Lock(ctx context.Context, tx *store.Tx) (store.User, error) {
+	user, err := tx.LockUser(ctx, r.login.User.ID)
+	if err == nil {
+		err = r.stands(ctx, &tx.Reader)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		return user, ErrNotRecent
+	}
+	if err != nil {
+		return user, err
+	}
+	return user, r.check(ctx, &tx.Reader)
 }

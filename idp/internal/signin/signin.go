@@ -53,14 +53,17 @@ type Claim struct {
 	AuthTime time.Time `json:"at,omitzero"`
 	// MFA is never carried by a browser.
 	MFA bool `json:"-"`
-	// WorkspaceID is set if a workspace's own provider gave the proof.
-	WorkspaceID string `json:"-"`
+	// Guest is set if a workspace's own provider gave the proof.
+	Guest *Guest `json:"-"`
 
 	// waited is the voucher that carried the claim, if one did.
 	waited *voucher.Voucher[Claim]
 	// raises is the login that the claim adds a factor to, if it does.
 	raises *store.Login
 }
+
+// Guest says which of a workspace's own providers a guest came through.
+type Guest struct{ WorkspaceID, ProviderID, Issuer string }
 
 // FirstStep is the claim of a user who has passed one method.
 func FirstStep(user store.User, method string) Claim {
@@ -98,11 +101,16 @@ type Outcome struct {
 }
 
 // Begin makes a login, unless the user has a factor that the claim has not
-// passed. The browser's earlier login carries on if it is the same user's, and
-// otherwise ends with its sessions.
+// passed. The browser's earlier login, live or expired, carries on if it is the same
+// user's, so that its sessions stay within reach of a sign-out.
 func (s *Service) Begin(ctx context.Context, c Claim, earlier *store.Login, peer contract.Peer) (Outcome, error) {
 	var out Outcome
 	err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if c.Guest != nil {
+			if err := tx.LockProvider(ctx, c.Guest.ProviderID, c.Guest.Issuer); err != nil {
+				return err
+			}
+		}
 		user, err := tx.LockUser(ctx, c.UserID)
 		if err != nil {
 			return err
@@ -118,31 +126,36 @@ func (s *Service) Begin(ctx context.Context, c Claim, earlier *store.Login, peer
 			out.Pending, err = pending.Issue(s.Vouchers, "", c)
 			return err
 		}
+		c.MFA = c.MFA && len(factors) > 0 // the last may have been removed since it was passed
 		out.LoginSecret = ident.Secret(ident.LoginToken)
 		return s.saveLogin(ctx, tx, c, store.Login{User: user, Peer: peer}, earlier, out.LoginSecret)
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		err = ErrRefused
 	}
-	if err != nil || out.Pending != "" {
-		return out, err
-	}
-	s.Attempts.WithLabelValues("success").Inc()
-	if earlier != nil && earlier.User.ID != c.UserID {
-		err = s.SignOut.Login(ctx, *earlier, store.ReasonUserSwitch, peer)
+	if err == nil && out.Pending == "" {
+		s.Attempts.WithLabelValues("success").Inc()
 	}
 	return out, err
 }
 
 // saveLogin always takes a new secret, so a copy of the old cookie gains nothing.
 func (s *Service) saveLogin(ctx context.Context, tx *store.Tx, c Claim, login store.Login, earlier *store.Login, secret string) error {
-	login.ID, login.WorkspaceID = ident.New(ident.Login), c.WorkspaceID
+	login.ID, login.TokenHash = ident.New(ident.Login), ident.Hash(secret)
+	if c.Guest != nil {
+		login.WorkspaceID = c.Guest.WorkspaceID
+	}
 	login.Proof = store.Proof{AMR: c.AMR, MFA: c.MFA, AuthTime: tx.Now()}
 	if !c.AuthTime.IsZero() && c.AuthTime.Before(login.AuthTime) {
 		login.AuthTime = c.AuthTime
 	}
 	if earlier != nil && earlier.User.ID == c.UserID {
-		login.ID = earlier.ID
+		_, err := tx.Login(ctx, earlier.ID) // a reset, for one, has just ended it
+		if stands, err := store.Found(err); err != nil {
+			return err
+		} else if stands {
+			login.ID = earlier.ID
+		}
 	}
 	if c.raises != nil {
 		// A factor alone does not make an old sign-in recent, or revive an ended one.
@@ -156,11 +169,11 @@ func (s *Service) saveLogin(ctx context.Context, tx *store.Tx, c Claim, login st
 			return err
 		}
 	}
-	if err := tx.SaveLogin(ctx, login, ident.Hash(secret), tx.Now().Add(s.TTL)); err != nil {
+	if err := tx.SaveLogin(ctx, login, tx.Now().Add(s.TTL)); err != nil {
 		return err
 	}
 	return tx.Audit(ctx, store.Event{
-		WorkspaceID: c.WorkspaceID, Type: store.SignedIn, ActorID: c.UserID, Peer: login.Peer,
+		WorkspaceID: login.WorkspaceID, Type: store.SignedIn, ActorID: c.UserID, Peer: login.Peer,
 		Metadata: store.Metadata{UserID: c.UserID, LoginID: login.ID, Method: c.AMR.String()},
 	})
 }
@@ -178,26 +191,13 @@ func (s *Service) Failed(ctx context.Context, refusal error, about store.Metadat
 }
 
 // FailedAt tells a client's workspace that a sign-in to it failed. Who tried, and
-// from where, is for the operator's log only.
-func (s *Service) FailedAt(ctx context.Context, c store.Client) error {
+// from where, is for the operator's log only. Anyone can name any client, so past a
+// limit the workspace is not told.
+func (s *Service) FailedAt(ctx context.Context, c store.Client, peer contract.Peer) error {
+	if !s.Limiter.Allow(ctx, throttle.FailureNoticesFrom(peer.IP), throttle.FailureNotices(c.WorkspaceID)) {
+		return nil
+	}
 	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		return tx.Audit(ctx, store.Event{WorkspaceID: c.WorkspaceID, Type: store.SignedIn, Outcome: store.Failure, Metadata: store.Metadata{ClientID: c.ID}})
 	})
-}
-
-// Current returns the login behind the first of the secrets that has one, and
-// that secret. The login is nil if there is none. With confined it finds only
-// logins that count for one workspace, and otherwise only the others.
-func (s *Service) Current(ctx context.Context, secrets []string, confined bool) (*store.Login, string, error) {
-	for _, secret := range secrets {
-		login, err := s.Store.LoginByToken(ctx, ident.Hash(secret))
-		found, err := store.Found(err)
-		if err != nil {
-			return nil, "", err
-		}
-		if found && login.User.Active() && (login.WorkspaceID != "") == confined {
-			return &login, secret, nil
-		}
-	}
-	return nil, "", nil
 }

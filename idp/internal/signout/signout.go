@@ -1,5 +1,6 @@
-// Package signout ends sessions and logins, and tells their clients. Every
-// revocation passes through it. It imports store, client and token.
+// Package signout holds the table of what ends what, and applies it: it ends logins,
+// sessions, codes, links, invitations and keys, and tells the sessions' clients. It
+// imports store, client and token.
 package signout
 
 import (
@@ -21,79 +22,50 @@ type Service struct {
 	Egress *http.Client
 }
 
-// Sessions ends the selected sessions and nothing else.
-func (s *Service) Sessions(ctx context.Context, sel store.Selection, why store.Reason, peer contract.Peer) error {
-	return s.forUser(ctx, sel.UserID, func(ctx context.Context, tx *store.Tx) error {
-		return s.SessionsIn(ctx, tx, sel, why, peer)
+// Session ends one of a user's sessions and nothing else.
+func (s *Service) Session(ctx context.Context, userID, sessionID string, why store.Reason, peer contract.Peer) error {
+	if sessionID == "" {
+		return nil // which would select them all
+	}
+	return s.forUser(ctx, userID, func(ctx context.Context, tx *store.Tx) error {
+		return s.End(ctx, tx, SessionEnded.Because(why), store.Selection{PrincipalID: userID, SessionID: sessionID}, peer)
 	})
 }
 
-// SessionsIn is Sessions inside a transaction that holds the user's lock.
-func (s *Service) SessionsIn(ctx context.Context, tx *store.Tx, sel store.Selection, why store.Reason, peer contract.Peer) error {
-	ended, err := tx.RevokeSessions(ctx, sel, why)
-	if err != nil {
-		return err
-	}
-	told := make(map[Job]bool)
-	for _, session := range ended {
-		err := tx.Audit(ctx, store.Event{
-			WorkspaceID: session.WorkspaceID, Type: store.SessionRevoked, Peer: peer,
-			Metadata: store.Metadata{UserID: session.UserID, ClientID: session.ClientID, SessionID: session.ID, Reason: why},
-		})
-		if err != nil {
-			return err
-		}
-		job := Job{ClientID: session.ClientID, UserID: session.UserID, LoginID: session.LoginID}
-		if why == store.ReasonClient || told[job] {
-			continue
-		}
-		told[job] = true
-		if err := s.tell(ctx, tx, job); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Login ends one browser's login and the sessions made from it, those of the
-// device flow aside.
+// Login ends one browser's login, live or expired, and the sessions made from it, those
+// of the device flow aside.
 func (s *Service) Login(ctx context.Context, login store.Login, why store.Reason, peer contract.Peer) error {
 	return s.forUser(ctx, login.User.ID, func(ctx context.Context, tx *store.Tx) error {
-		if err := tx.DropLogin(ctx, login.ID); err != nil {
+		_, err := tx.Login(ctx, login.ID)
+		if stands, err := store.Found(err); !stands {
 			return err
 		}
-		return s.signedOut(ctx, tx, store.Selection{UserID: login.User.ID, LoginID: login.ID}, why, peer)
+		return s.SignOut(ctx, tx, BrowserSignOut.Because(why), store.Selection{PrincipalID: login.User.ID, LoginID: login.ID}, peer)
 	})
 }
 
-// Everywhere ends all of a user's logins and sessions, with their pending
-// codes and device approvals.
-func (s *Service) Everywhere(ctx context.Context, userID string, peer contract.Peer) error {
-	return s.Others(ctx, userID, Keep{}, peer)
-}
-
-// Keep names a login and a session to spare. Either may be empty.
-type Keep struct{ LoginID, SessionID string }
-
-// Others is Everywhere, but for what is kept.
-func (s *Service) Others(ctx context.Context, userID string, keep Keep, peer contract.Peer) error {
+// Everywhere signs a user out of everything but the session to keep, which may be empty.
+func (s *Service) Everywhere(ctx context.Context, userID, keepSessionID string, peer contract.Peer) error {
 	return s.forUser(ctx, userID, func(ctx context.Context, tx *store.Tx) error {
-		return s.OthersIn(ctx, tx, userID, keep, store.ReasonEverywhere, peer)
+		return s.SignOut(ctx, tx, SignOutEverywhere, store.Selection{PrincipalID: userID, KeepSessionID: keepSessionID}, peer)
 	})
 }
 
-// OthersIn is Others inside a transaction that holds the user's lock.
-func (s *Service) OthersIn(ctx context.Context, tx *store.Tx, userID string, keep Keep, why store.Reason, peer contract.Peer) error {
-	if err := tx.DropLogins(ctx, userID, keep.LoginID); err != nil {
+// SignOut is End for an event that ends a user's logins, which the operator's log records.
+func (s *Service) SignOut(ctx context.Context, tx *store.Tx, e Event, sel store.Selection, peer contract.Peer) error {
+	if err := s.End(ctx, tx, e, sel, peer); err != nil {
 		return err
 	}
-	return s.signedOut(ctx, tx, store.Selection{UserID: userID, SpareID: keep.SessionID}, why, peer)
+	return tx.Audit(ctx, store.Event{
+		Type: store.SignedOut, ActorID: sel.PrincipalID, Peer: peer,
+		Metadata: store.Metadata{UserID: sel.PrincipalID, LoginID: sel.LoginID, Reason: e.reason},
+	})
 }
 
 // Machine revokes the verified token of a key or a service account.
 func (s *Service) Machine(ctx context.Context, claims *contract.Claims, peer contract.Peer) error {
 	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		if n, err := tx.RevokeMachineTokens(ctx, store.MachineToken{Owned: store.Owned{ID: claims.SessionID, WorkspaceID: claims.WorkspaceID}}); n == 0 {
+		if n, err := tx.RevokeMachineTokens(ctx, store.Selection{WorkspaceID: claims.WorkspaceID, SessionID: claims.SessionID}); n == 0 {
 			return err
 		}
 		return tx.Audit(ctx, store.Event{
@@ -107,29 +79,29 @@ func (s *Service) Machine(ctx context.Context, claims *contract.Claims, peer con
 // everything. Otherwise it returns contract.ErrThirdParty.
 func (s *Service) Caller(ctx context.Context, claims *contract.Claims, everywhere bool, peer contract.Peer) error {
 	declared := s.Clients.Declared[claims.ClientID]
-	if everywhere {
-		if !declared.FirstParty || claims.WorkspaceID != "" {
-			return contract.ErrThirdParty
-		}
-		return s.Everywhere(ctx, claims.Subject, peer)
-	}
-	if claims.WorkspaceID != "" {
+	switch {
+	case everywhere && (!declared.FirstParty || claims.WorkspaceID != ""):
+		return contract.ErrThirdParty
+	case everywhere:
+		return s.Everywhere(ctx, claims.Subject, "", peer)
+	case claims.WorkspaceID != "":
 		return s.Machine(ctx, claims, peer)
+	case !declared.Gate:
+		return s.Session(ctx, claims.Subject, claims.SessionID, store.ReasonSignOut, peer)
 	}
-	sel := store.Selection{UserID: claims.Subject, SessionID: claims.SessionID}
-	if declared.Gate {
-		// Tabs that signed in together made a session each, and the browser
-		// kept only the last one's cookie.
-		sel = store.Selection{UserID: claims.Subject, ClientID: claims.ClientID, LoginID: claims.LoginID}
-	}
-	return s.Sessions(ctx, sel, store.ReasonSignOut, peer)
+	// Tabs that signed in together made a session each, and the browser kept only the
+	// last one's cookie.
+	return s.forUser(ctx, claims.Subject, func(ctx context.Context, tx *store.Tx) error {
+		sel := store.Selection{PrincipalID: claims.Subject, ClientID: claims.ClientID, LoginID: claims.LoginID}
+		return s.End(ctx, tx, ProductSignOut, sel, peer)
+	})
 }
 
-// WithClients ends all of a user's sessions with the clients.
+// WithClients signs a user out of the clients, on every device.
 func (s *Service) WithClients(ctx context.Context, userID string, clientIDs []string, peer contract.Peer) error {
 	return s.forUser(ctx, userID, func(ctx context.Context, tx *store.Tx) error {
 		for _, id := range clientIDs {
-			if err := s.SessionsIn(ctx, tx, store.Selection{UserID: userID, ClientID: id}, store.ReasonSignOut, peer); err != nil {
+			if err := s.End(ctx, tx, ProductSignOut, store.Selection{PrincipalID: userID, ClientID: id}, peer); err != nil {
 				return err
 			}
 		}
@@ -137,14 +109,36 @@ func (s *Service) WithClients(ctx context.Context, userID string, clientIDs []st
 	})
 }
 
-func (s *Service) signedOut(ctx context.Context, tx *store.Tx, sel store.Selection, why store.Reason, peer contract.Peer) error {
-	if err := s.SessionsIn(ctx, tx, sel, why, peer); err != nil {
-		return err
+// sessionsAtOnce bounds one transaction of RevokeClient, which a running server waits for.
+const sessionsAtOnce = 1000
+
+// RevokeClient ends for good all that a client has been given, whether or not the client
+// still exists. It works in batches, and can be run again if it is cut short.
+func (s *Service) RevokeClient(ctx context.Context, clientID string, withAPIKeys bool) (Ended, error) {
+	event := ClientRevoked
+	if withAPIKeys {
+		event = ProductRevoked
 	}
-	return tx.Audit(ctx, store.Event{
-		Type: store.SignedOut, ActorID: sel.UserID, Peer: peer,
-		Metadata: store.Metadata{UserID: sel.UserID, LoginID: sel.LoginID, Reason: why},
-	})
+	var total Ended
+	for {
+		var batch Ended
+		err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
+			batch, err = s.end(ctx, tx, event, store.Selection{ClientID: clientID, MaxSessions: sessionsAtOnce}, contract.Peer{})
+			if err != nil || batch.Sessions == sessionsAtOnce {
+				return err
+			}
+			return tx.Audit(ctx, store.Event{Type: store.ClientRevoked, Metadata: store.Metadata{ClientID: clientID}})
+		})
+		if err != nil {
+			return total, err
+		}
+		total.Sessions += batch.Sessions
+		total.MachineTokens += batch.MachineTokens
+		total.APIKeys += batch.APIKeys
+		if batch.Sessions < sessionsAtOnce {
+			return total, nil
+		}
+	}
 }
 
 func (s *Service) forUser(ctx context.Context, userID string, fn func(context.Context, *store.Tx) error) error {

@@ -114,21 +114,23 @@ func (s *Service) Finish(ctx context.Context, p *Provider, answer url.Values, v 
 	if answer.Get("code") == "" {
 		return result, &Error{text: "sign-in with " + p.Name + " was cancelled or refused there"}
 	}
-	limit := throttle.SignInsFrom(v.Peer.IP)
-	if err := s.Limiter.Take(ctx, limit); err != nil {
-		return result, err
-	}
-	if err := s.Store.Write(ctx, state.Spend); err != nil {
+	limit := throttle.ProviderFailuresFrom(v.Peer.IP, p.ID)
+	limits := []throttle.Limit{limit, throttle.ProviderCallsFrom(v.Peer.IP, p.ID)}
+	err = s.Limiter.Do(ctx, limits, func() error { return s.Store.Write(ctx, state.Spend) })
+	if err != nil {
 		return result, err
 	}
 	who, err := p.protocol.identify(ctx, s.Callback(p.ID), answer, state.Value.attempt)
 	if err == nil && (who.subject == "" || len(who.subject) > maxSubject || strings.ContainsFunc(who.subject, unicode.IsControl)) {
 		err = fmt.Errorf("%w: it names no usable subject", errRefused)
 	}
-	if err != nil {
+	if errors.Is(err, errRefused) || errors.Is(err, errDomain) {
 		return result, s.SignIn.Failed(ctx, s.explain(p, err), store.Metadata{ProviderID: p.ID, Method: string(p.Kind)}, v.Peer)
 	}
 	s.Limiter.Refund(ctx, limit)
+	if err != nil { // an outage is nobody's failed sign-in
+		return result, s.explain(p, err)
+	}
 	return result, s.place(ctx, p, who, v, &result)
 }
 
@@ -147,7 +149,10 @@ func (s *Service) place(ctx context.Context, p *Provider, who person, v director
 	if errors.Is(err, store.ErrNotFound) {
 		switch {
 		case p.WorkspaceID != "":
-			user, err = s.Directory.AddFromProvider(ctx, store.User{AssertedEmail: email, Name: name}, stranger.Identity, v.Peer)
+			err = s.Limiter.Do(ctx, []throttle.Limit{throttle.NewGuests(p.WorkspaceID)}, func() (err error) {
+				user, err = s.Directory.AddFromProvider(ctx, store.User{AssertedEmail: email, Name: name}, stranger.Identity, v.Peer)
+				return err
+			})
 		case email == "" || !who.emailVerified:
 			result.ToSignUp, err = arrived.Issue(s.Vouchers, v.Browser, stranger)
 			return err
@@ -162,7 +167,10 @@ func (s *Service) place(ctx context.Context, p *Provider, who person, v director
 	}
 	if err == nil {
 		claim := signin.FirstStep(user, string(p.Kind))
-		claim.WorkspaceID, claim.AuthTime, result.Claim = p.WorkspaceID, who.authTime, &claim
+		claim.AuthTime, result.Claim = who.authTime, &claim
+		if p.WorkspaceID != "" {
+			claim.Guest = &signin.Guest{WorkspaceID: p.WorkspaceID, ProviderID: p.ID, Issuer: p.Issuer}
+		}
 	}
 	return err
 }

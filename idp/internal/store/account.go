@@ -51,14 +51,28 @@ func (r *Reader) Standings(ctx context.Context, userID string) ([]Standing, erro
 		`SELECT m.role, a.id, a.name, a.slug FROM members m JOIN accounts a ON a.id = m.account_id WHERE m.user_id = $1 ORDER BY a.id`, userID)
 }
 
-// AccountOwnedOnlyBy names an account that would have no owner without the
-// user, and that matters to others: it has other members, or is the root.
+// AccountOwnedOnlyBy names an account that without the user would have no owner who
+// can sign in, and that matters to others: it has other members, or is the root.
 func (r *Reader) AccountOwnedOnlyBy(ctx context.Context, userID string) (string, error) {
 	return one(ctx, r, scalar[string], `
 		SELECT a.name FROM members m JOIN accounts a ON a.id = m.account_id WHERE m.user_id = $1 AND m.role = 'owner'
-			AND NOT EXISTS (SELECT 1 FROM members o WHERE o.account_id = a.id AND o.user_id <> $1 AND o.role = 'owner')
+			AND NOT EXISTS (SELECT 1 FROM members o JOIN users u ON u.id = o.user_id
+				WHERE o.account_id = a.id AND o.user_id <> $1 AND o.role = 'owner' AND u.disabled_at IS NULL)
 			AND (a.id IN (SELECT root_account_id FROM instance) OR EXISTS (SELECT 1 FROM members o WHERE o.account_id = a.id AND o.user_id <> $1))
 		LIMIT 1`, userID)
+}
+
+// DesertedWorkspaces lists an account's workspaces if it has no member and is not the root.
+func (r *Reader) DesertedWorkspaces(ctx context.Context, accountID string) ([]Workspace, error) {
+	return all(ctx, r, (*Workspace).fields, selectWorkspace+`account_id = $1
+		AND account_id NOT IN (SELECT root_account_id FROM instance) AND NOT EXISTS (SELECT 1 FROM members WHERE account_id = $1)`, accountID)
+}
+
+// DeleteEmptyAccount removes an account that has no workspace. Its row stays while it
+// is the first account of a user who has left it.
+func (tx *Tx) DeleteEmptyAccount(ctx context.Context, id string) error {
+	return tx.exec(ctx, `DELETE FROM accounts WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM workspaces WHERE account_id = $1)
+		AND NOT EXISTS (SELECT 1 FROM users WHERE account_id = $1)`, id)
 }
 
 // Services lists the products that an account has enabled, by name.

@@ -33,30 +33,30 @@ func (r *Reader) PersonalAPIKeys(ctx context.Context, userID string) ([]APIKey, 
 
 // RevokeAPIKey revokes a key, unless it is already.
 func (tx *Tx) RevokeAPIKey(ctx context.Context, id string) error {
-	return tx.revokeAPIKeys(ctx, `id = $2`, id)
+	w := new(where)
+	w.match(`id = ?`, id)
+	_, err := tx.revokeAPIKeys(ctx, w)
+	return err
 }
 
-// revokeAPIKeysBy revokes the keys that a principal made, in or for one workspace or,
-// with no id, anywhere. Their maker has seen the secrets.
-func (tx *Tx) revokeAPIKeysBy(ctx context.Context, principalID, workspaceID string) error {
-	return tx.revokeAPIKeys(ctx, `created_by = $2 AND ($3 = '' OR workspace_id = $3 OR tenant = $3
-		OR tenant IN (SELECT account_id FROM workspaces WHERE id = $3))`, principalID, workspaceID)
+// RevokeAPIKeys revokes the selected keys and returns how many. A principal selects the
+// keys that they made, since they have seen the secrets; a client selects its product's.
+func (tx *Tx) RevokeAPIKeys(ctx context.Context, sel Selection) (int, error) {
+	w := new(where)
+	w.match(`created_by = ?`, sel.PrincipalID)
+	w.match(`product = ?`, sel.ClientID)
+	w.match(`workspace_id = ?`, sel.WorkspaceID)
+	w.match(`(tenant = ? OR EXISTS (SELECT 1 FROM workspaces ws WHERE ws.account_id = ? AND ws.id IN (workspace_id, tenant)))`, sel.AccountID)
+	return tx.revokeAPIKeys(ctx, w)
 }
 
-func (tx *Tx) revokeAPIKeys(ctx context.Context, where string, args ...any) error {
-	ids, err := all(ctx, &tx.Reader, scalar[string], `UPDATE api_keys SET revoked_at = $1, sealed_secret = NULL
-		WHERE revoked_at IS NULL AND `+where+` RETURNING id`, append([]any{tx.millis()}, args...)...)
+func (tx *Tx) revokeAPIKeys(ctx context.Context, w *where) (int, error) {
+	now := w.arg(tx.millis())
+	ids, err := all(ctx, &tx.Reader, scalar[string], `UPDATE api_keys SET revoked_at = `+now+`, sealed_secret = NULL`+
+		w.String()+` AND revoked_at IS NULL RETURNING id`, w.args...)
 	for _, id := range ids {
 		tx.announce(contract.SessionRevoked, id, tx.now())
 		tx.announceRights(id)
 	}
-	return err
-}
-
-// dropAPIKeys removes the keys of a workspace or of a maker.
-func (tx *Tx) dropAPIKeys(ctx context.Context, column, id string) error {
-	if err := tx.revokeAPIKeys(ctx, column+` = $2`, id); err != nil {
-		return err
-	}
-	return tx.exec(ctx, `DELETE FROM api_keys WHERE `+column+` = $1`, id)
+	return len(ids), err
 }

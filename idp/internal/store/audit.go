@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -63,9 +64,43 @@ type Metadata struct {
 	Reason      Reason `json:"reason,omitempty"`
 }
 
+// tellsOfEndUser reports whether the event has something that the end user's clients were
+// not told: what the user or the operator did elsewhere, or from where.
+func (e Event) tellsOfEndUser() bool {
+	switch e.Type {
+	case SessionRevoked:
+		ownDoing := []Reason{ReasonWorkspace, ReasonProvider, ReasonClient, ReasonTokenReuse, ReasonCodeReplay}
+		return !slices.Contains(ownDoing, e.Metadata.Reason)
+	case ConsentGranted, ConsentRevoked, DeviceAnswered:
+		return true
+	}
+	return false
+}
+
+// Redacted is the event as a workspace other than the root may know it.
+func (e Event) Redacted() Event {
+	if !e.tellsOfEndUser() {
+		return e
+	}
+	e.Peer, e.Metadata.Reason = contract.Peer{}, ""
+	if e.Outcome == Denied { // the user has allowed the client nothing
+		e.ActorID, e.Metadata.UserID = "", ""
+	}
+	return e
+}
+
 // Audit writes an event and queues its webhooks, which stand or fall with the
-// transaction.
+// transaction. Outside the root workspace, it writes the redacted event.
 func (tx *Tx) Audit(ctx context.Context, e Event) error {
+	if e.WorkspaceID != "" && e.tellsOfEndUser() {
+		instance, err := tx.Instance(ctx)
+		if err != nil {
+			return err
+		}
+		if e.WorkspaceID != instance.RootWorkspaceID {
+			e = e.Redacted()
+		}
+	}
 	metadata, err := json.Marshal(e.Metadata)
 	if err != nil {
 		return err

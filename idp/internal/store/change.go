@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -39,15 +41,31 @@ func (tx *Tx) logChanges(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for i, c := range tx.changes {
-		err := tx.exec(ctx, `INSERT INTO changes (seq, kind, subject, expires_at) VALUES ($1, $2, $3, $4)`,
-			last-count+1+int64(i), c.Kind, c.Subject, instant(c.Until))
-		if err != nil {
+	seq := last - count
+	for left := tx.changes; len(left) > 0; {
+		batch := left[:1]
+		if len(left) >= changesAtOnce {
+			batch = left[:changesAtOnce]
+		}
+		var rows []string
+		var args []any
+		for i, c := range batch {
+			seq++
+			rows = append(rows, fmt.Sprintf("($%d, $%d, $%d, $%d)", 4*i+1, 4*i+2, 4*i+3, 4*i+4))
+			args = append(args, seq, c.Kind, c.Subject, instant(c.Until))
+		}
+		if err := tx.exec(ctx, `INSERT INTO changes (seq, kind, subject, expires_at) VALUES `+strings.Join(rows, ", "), args...); err != nil {
 			return err
 		}
+		left = left[len(batch):]
 	}
 	return nil
 }
+
+// changesAtOnce is how many rows one statement inserts when there are many. Whoever holds
+// a stolen credential can make thousands of sessions, and ending them must not time out.
+// There are just two sizes of statement, since each connection keeps those it has parsed.
+const changesAtOnce = 50
 
 // LoggedChange is a row of the change log.
 type LoggedChange struct {

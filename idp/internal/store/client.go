@@ -29,14 +29,29 @@ var Clients = Table[Client]{
 	},
 }
 
-// RetireClient tells every node to refuse a deleted client's tokens, with one
-// change however many sessions it has. Those can no longer be refreshed, and
-// expire. ttl covers a token that is being issued just now.
-func (tx *Tx) RetireClient(ctx context.Context, id string, ttl time.Duration) error {
-	last, err := one(ctx, &tx.Reader, scalar[int64], `SELECT COALESCE(MAX(access_expires_at), 0) FROM sessions WHERE client_id = $1`, id)
-	if err != nil {
-		return err
+// RetireClients tells every node to refuse the tokens of a workspace's selected clients,
+// which are about to be deleted. That is one change for a client, however many sessions
+// it has: those can no longer be refreshed, and expire. ttl covers a token that is being
+// issued just now.
+func (tx *Tx) RetireClients(ctx context.Context, sel Selection, ttl time.Duration) error {
+	type retired struct {
+		id         string
+		lastExpiry int64
 	}
-	tx.announce(contract.ClientRevoked, id, time.UnixMilli(max(last, tx.now().Add(ttl).UnixMilli())))
-	return tx.exec(ctx, `DELETE FROM consents WHERE client_id = $1`, id)
+	w := new(where)
+	w.match(`workspace_id = ?`, sel.WorkspaceID)
+	w.match(`id = ?`, sel.ClientID)
+	clients, err := all(ctx, &tx.Reader, func(c *retired) []any { return []any{&c.id, &c.lastExpiry} }, `
+		SELECT id, (SELECT COALESCE(MAX(access_expires_at), 0) FROM sessions WHERE client_id = clients.id)
+		FROM clients`+w.String(), w.args...)
+	for _, c := range clients {
+		tx.announce(contract.ClientRevoked, c.id, time.UnixMilli(max(c.lastExpiry, tx.now().Add(ttl).UnixMilli())))
+	}
+	return err
+}
+
+// UpdateClient saves a client, and has the gates read its terms again.
+func (tx *Tx) UpdateClient(ctx context.Context, c *Client) error {
+	tx.announceRights(c.ID)
+	return Clients.Update(ctx, tx, c)
 }

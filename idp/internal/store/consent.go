@@ -28,15 +28,11 @@ func (tx *Tx) SaveConsent(ctx context.Context, userID string, c Consent) error {
 		ON CONFLICT (user_id, client_id) DO UPDATE SET scope = excluded.scope`, userID, c.ClientID, c.Scope, tx.millis())
 }
 
-// DropConsent removes a consent, with the codes and device approvals that rest
-// on it. It returns ErrNotFound if there was none.
-func (tx *Tx) DropConsent(ctx context.Context, userID, clientID string) error {
-	for _, table := range []string{"codes", "device_codes"} {
-		err := tx.exec(ctx, `DELETE FROM `+table+` WHERE client_id = $2 AND login_id IN (SELECT id FROM logins WHERE user_id = $1)`,
-			userID, clientID)
-		if err != nil {
-			return err
-		}
-	}
-	return tx.change(ctx, ErrNotFound, `DELETE FROM consents WHERE user_id = $1 AND client_id = $2`, userID, clientID)
+// DropConsents removes the selected consents.
+func (tx *Tx) DropConsents(ctx context.Context, sel Selection) error {
+	w := new(where)
+	w.matchUsers("user_id", sel)
+	w.match(`client_id = ?`, sel.ClientID)
+	w.match(`client_id IN (SELECT id FROM clients WHERE workspace_id = ?)`, sel.WorkspaceID)
+	return tx.exec(ctx, `DELETE FROM consents`+w.String(), w.args...)
 }

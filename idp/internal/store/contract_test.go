@@ -87,14 +87,17 @@ func createUser(ctx context.Context, tx *store.Tx, email emailaddr.Address) (sto
 
 func (f fixture) login() store.Login {
 	l := store.Login{
-		ID: ident.New(ident.Login), LastUsedAt: f.in(0), Peer: contract.Peer{IP: "127.0.0.1", UserAgent: "1e3"},
+		ID: ident.New(ident.Login), TokenHash: randomHash(), LastUsedAt: f.in(0), Peer: contract.Peer{IP: "127.0.0.1", UserAgent: "1e3"},
 		Proof: store.Proof{AMR: store.Words{"pwd", "totp"}, MFA: true, AuthTime: f.in(0)},
 	}
 	f.must(func(ctx context.Context, tx *store.Tx) (err error) {
 		if l.User, err = createUser(ctx, tx, randomEmail()); err != nil {
 			return err
 		}
-		return tx.SaveLogin(ctx, l, randomHash(), f.in(time.Hour))
+		if _, err := tx.AddMember(ctx, l.User.AccountID, l.User.ID, store.RoleOwner); err != nil {
+			return err
+		}
+		return tx.SaveLogin(ctx, l, f.in(time.Hour))
 	})
 	return l
 }
@@ -118,7 +121,7 @@ func (f fixture) session(l store.Login, client string, device bool) (store.Sessi
 func (f fixture) code(l store.Login) []byte {
 	hash := randomHash()
 	f.must(func(ctx context.Context, tx *store.Tx) error {
-		return tx.CreateCode(ctx, store.Code{Hash: hash, LoginID: l.ID, ClientID: "c", ExpiresAt: f.in(time.Minute)})
+		return tx.CreateCode(ctx, store.Code{Hash: hash, Approval: store.Approval{LoginID: l.ID}, ClientID: "c", ExpiresAt: f.in(time.Minute)})
 	})
 	return hash
 }
@@ -219,7 +222,7 @@ func raceForDevice(f fixture) {
 		f.Errorf("spending a pending code: %v", err)
 	}
 	f.oneWins(store.ErrNotFound, func(ctx context.Context, tx *store.Tx) error {
-		return tx.AnswerDeviceCode(ctx, d.Hash, store.DeviceApproved, l.ID)
+		return tx.AnswerDeviceCode(ctx, d.Hash, store.DeviceApproved, store.Approval{LoginID: l.ID})
 	})
 	f.oneWins(store.ErrNotFound, spend)
 }
@@ -238,7 +241,7 @@ func (f fixture) revoke(sel store.Selection) (ids []string) {
 func revokedDoesNotRotate(f fixture) {
 	s, _ := f.session(f.login(), "c", false)
 	f.s.Committed()
-	f.revoke(store.Selection{UserID: s.UserID})
+	f.revoke(store.Selection{PrincipalID: s.UserID})
 	if got := f.s.Committed(); len(got) != 1 || got[0].Subject != s.ID || !got[0].Until.After(s.AccessExpiresAt) {
 		f.Errorf("announced %+v, want %s until after %v", got, s.ID, s.AccessExpiresAt)
 	}
@@ -265,7 +268,7 @@ func selectiveRevocation(f fixture) {
 		{store.Selection{LoginID: l.ID}, []string{b}},
 		{store.Selection{}, []string{device, elsewhere}},
 	} {
-		step.sel.UserID = l.User.ID
+		step.sel.PrincipalID = l.User.ID
 		same(f, slices.Sorted(slices.Values(step.want)))(slices.Sorted(slices.Values(f.revoke(step.sel))), nil)
 	}
 }
@@ -291,7 +294,7 @@ func rollback(f fixture) {
 	f.s.Committed()
 	failure := errors.New("no")
 	err = f.s.Write(f.Context(), func(ctx context.Context, tx *store.Tx) error {
-		_, err := tx.RevokeSessions(ctx, store.Selection{UserID: s.UserID}, store.ReasonSignOut)
+		_, err := tx.RevokeSessions(ctx, store.Selection{PrincipalID: s.UserID}, store.ReasonSignOut)
 		testenv.Must(f, errors.Join(err, tx.Audit(ctx, store.Event{WorkspaceID: s.ID, Type: store.SessionRevoked})))
 		return failure
 	})
@@ -317,7 +320,7 @@ func changesInOrder(f fixture) {
 		defer done.Store(true)
 		testenv.Together(writers, func(i int) {
 			err := f.s.Write(f.Context(), func(ctx context.Context, tx *store.Tx) error {
-				_, err := tx.RevokeSessions(ctx, store.Selection{UserID: sessions[i].UserID}, store.ReasonSignOut)
+				_, err := tx.RevokeSessions(ctx, store.Selection{PrincipalID: sessions[i].UserID}, store.ReasonSignOut)
 				time.Sleep(time.Duration(writers-i) * time.Millisecond) // so that commits come in another order
 				return err
 			})
@@ -353,6 +356,7 @@ func roles(f fixture) {
 			return err
 		})
 		list, err := f.s.Memberships(f.Context(), user.ID)
+		list = slices.DeleteFunc(list, func(m contract.Membership) bool { return m.AccountID == user.AccountID })
 		if err != nil || len(list) != 1 || !list[0].Root || list[0].Role != string(step[1]) {
 			f.Errorf("after adding as %s: %+v, %v; want root %s", step[0], list, err, step[1])
 		}
@@ -377,7 +381,10 @@ func expiry(f fixture) {
 		return err
 	})
 	f.s.Clock.Advance(3 * time.Hour)
-	_, loginErr := f.s.Login(ctx, l.ID)
+	loginErr := f.s.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		_, err := tx.UseLogin(ctx, l, f.in(time.Hour))
+		return err
+	})
 	_, tokenErr := f.s.RefreshToken(ctx, token)
 	_, linkErr := f.s.Link(ctx, link.Purpose, link.TokenHash)
 	codeErr := f.s.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return tx.SpendCode(ctx, code, "s") })

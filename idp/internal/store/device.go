@@ -22,22 +22,20 @@ type DeviceCode struct {
 	ClientID     string
 	Scope        Words
 	Status       DeviceStatus
-	// LoginID is the login that answered.
-	LoginID string
+	// Approval is empty until the user has answered.
+	Approval
 	// Interval is the least time between polls, in seconds.
 	Interval  int64
 	PolledAt  time.Time
 	ExpiresAt time.Time
 }
 
-const selectDeviceCode = `SELECT code_hash, user_code_hash, client_id, scope, status, COALESCE(login_id, ''),
-	poll_interval, polled_at, expires_at FROM device_codes WHERE `
+const selectDeviceCode = `SELECT ` + approvalColumns + `, c.code_hash, c.user_code_hash, c.client_id, c.scope, c.status,
+	c.poll_interval, c.polled_at, c.expires_at FROM device_codes c LEFT JOIN logins l ON l.id = c.login_id WHERE `
 
 func (d *DeviceCode) fields() []any {
-	return []any{
-		&d.Hash, &d.UserCodeHash, &d.ClientID, &d.Scope, &d.Status, &d.LoginID,
-		&d.Interval, (*instant)(&d.PolledAt), (*instant)(&d.ExpiresAt),
-	}
+	return d.with(&d.Hash, &d.UserCodeHash, &d.ClientID, &d.Scope, &d.Status,
+		&d.Interval, (*instant)(&d.PolledAt), (*instant)(&d.ExpiresAt))
 }
 
 // CreateDeviceCode returns ErrConflict if the user code is taken.
@@ -55,14 +53,15 @@ func (r *Reader) DeviceCode(ctx context.Context, hash []byte) (DeviceCode, error
 
 // PendingDeviceCode finds a live, unanswered request by what the user typed.
 func (r *Reader) PendingDeviceCode(ctx context.Context, userCodeHash []byte) (DeviceCode, error) {
-	return one(ctx, r, (*DeviceCode).fields, selectDeviceCode+`user_code_hash = $1 AND status = 'pending' AND expires_at > $2`,
+	return one(ctx, r, (*DeviceCode).fields, selectDeviceCode+`user_code_hash = $1 AND status = 'pending' AND c.expires_at > $2`,
 		userCodeHash, r.millis())
 }
 
 // AnswerDeviceCode records the first answer. Later ones get ErrNotFound.
-func (tx *Tx) AnswerDeviceCode(ctx context.Context, hash []byte, status DeviceStatus, loginID string) error {
-	return tx.change(ctx, ErrNotFound, `UPDATE device_codes SET status = $2, login_id = $3
-		WHERE code_hash = $1 AND status = 'pending' AND expires_at > $4`, hash, status, loginID, tx.millis())
+func (tx *Tx) AnswerDeviceCode(ctx context.Context, hash []byte, status DeviceStatus, by Approval) error {
+	return tx.change(ctx, ErrNotFound, `UPDATE device_codes SET status = $2, login_id = $3, amr = $4, mfa = $5, auth_time = $6
+		WHERE code_hash = $1 AND status = 'pending' AND expires_at > $7`,
+		hash, status, by.LoginID, by.AMR, by.MFA, instant(by.AuthTime), tx.millis())
 }
 
 // NoteDevicePoll records a poll and the interval that holds from now on.
@@ -75,4 +74,10 @@ func (tx *Tx) NoteDevicePoll(ctx context.Context, hash []byte, interval int64) e
 func (tx *Tx) SpendDeviceCode(ctx context.Context, hash []byte) error {
 	return tx.change(ctx, ErrNotFound, `DELETE FROM device_codes WHERE code_hash = $1 AND status = 'approved' AND expires_at > $2`,
 		hash, tx.millis())
+}
+
+// DropDeviceApprovals removes the selected approvals that no device has claimed yet.
+func (tx *Tx) DropDeviceApprovals(ctx context.Context, sel Selection) error {
+	w := selectedApprovals(sel)
+	return tx.exec(ctx, `DELETE FROM device_codes`+w.String()+` AND status = 'approved'`, w.args...)
 }

@@ -42,6 +42,7 @@ const (
 	ClientCreated         EventType = "oidc.client_created"
 	ClientDeleted         EventType = "oidc.client_deleted"
 	ClientRekeyed         EventType = "oidc.client_secret_rotated"
+	ClientRevoked         EventType = "oidc.client_revoked"
 	ClientUpdated         EventType = "oidc.client_updated"
 	ConsentGranted        EventType = "oidc.consent_granted"
 	ConsentRevoked        EventType = "oidc.consent_revoked"

@@ -64,24 +64,14 @@ func (tx *Tx) DetachPolicy(ctx context.Context, workspaceID, policyID string) er
 	return tx.exec(ctx, `DELETE FROM attachments WHERE workspace_id = $1 AND policy_id = $2`, workspaceID, policyID)
 }
 
-// DropPrincipal takes all that a workspace has given a principal: policies,
-// groups, keys and tokens.
+// DropPrincipal takes the policies and groups that a workspace has given a principal.
 func (tx *Tx) DropPrincipal(ctx context.Context, workspaceID, id string) error {
-	for _, query := range []string{
-		`DELETE FROM attachments WHERE workspace_id = $1 AND principal_id = $2`,
-		`DELETE FROM group_members WHERE user_id = $2 AND group_id IN (SELECT id FROM iam_groups WHERE workspace_id = $1)`,
-		`DELETE FROM access_keys WHERE workspace_id = $1 AND principal_id = $2`,
-	} {
-		if err := tx.exec(ctx, query, workspaceID, id); err != nil {
-			return err
-		}
-	}
 	tx.announceRights(workspaceID)
-	if err := tx.revokeAPIKeysBy(ctx, id, workspaceID); err != nil {
+	if err := tx.exec(ctx, `DELETE FROM attachments WHERE workspace_id = $1 AND principal_id = $2`, workspaceID, id); err != nil {
 		return err
 	}
-	_, err := tx.RevokeMachineTokens(ctx, MachineToken{Owned: Owned{WorkspaceID: workspaceID}, PrincipalID: id})
-	return err
+	return tx.exec(ctx, `DELETE FROM group_members WHERE user_id = $2 AND group_id IN (SELECT id FROM iam_groups WHERE workspace_id = $1)`,
+		workspaceID, id)
 }
 
 // GroupMembers lists the members in a group that has been found.

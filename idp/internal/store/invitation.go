@@ -25,6 +25,11 @@ func (i Invitation) Key() string { return i.ID }
 
 // Invite replaces an earlier invitation to the same address, whose link is then void.
 func (tx *Tx) Invite(ctx context.Context, i *Invitation) error {
+	earlier := new(where)
+	earlier.and(`email = ` + earlier.arg(i.Email))
+	if err := tx.dropInvitations(ctx, earlier, Selection{AccountID: i.AccountID}); err != nil {
+		return err
+	}
 	i.ID = ident.New(ident.Invitation)
 	return tx.exec(ctx, `
 		INSERT INTO invitations (id, account_id, email, role, created_at, expires_at, invited_by) VALUES ($1, $2, $3, $4, $5, $6, $7)
@@ -59,12 +64,25 @@ func (tx *Tx) SpendInvitation(ctx context.Context, i Invitation) error {
 	return tx.exec(ctx, `DELETE FROM links WHERE email = $1 AND invitation_id = $2`, i.Email, i.ID)
 }
 
-// DropInvitationsBy voids those that a principal made, to one account or, with
-// no id, to all. A promise must not outlast the right to make it.
-func (tx *Tx) DropInvitationsBy(ctx context.Context, principalID, accountID string) error {
-	const theirs = ` FROM invitations WHERE invited_by = $1 AND ($2 = '' OR account_id = $2)`
-	if err := tx.exec(ctx, `DELETE FROM links WHERE (email, invitation_id) IN (SELECT email, id`+theirs+`)`, principalID, accountID); err != nil {
+// DropInvitationsSent voids those that the selected principal made.
+func (tx *Tx) DropInvitationsSent(ctx context.Context, sel Selection) error {
+	w := new(where)
+	w.and(`invited_by = ` + w.arg(sel.PrincipalID))
+	return tx.dropInvitations(ctx, w, sel)
+}
+
+// DropInvitationsReceived voids those to the selected user's present address.
+func (tx *Tx) DropInvitationsReceived(ctx context.Context, sel Selection) error {
+	w := new(where)
+	w.and(`email = (SELECT email FROM users WHERE id = ` + w.arg(sel.PrincipalID) + `)`)
+	return tx.dropInvitations(ctx, w, sel)
+}
+
+func (tx *Tx) dropInvitations(ctx context.Context, w *where, sel Selection) error {
+	w.match(`account_id = ?`, sel.AccountID)
+	err := tx.exec(ctx, `DELETE FROM links WHERE (email, invitation_id) IN (SELECT email, id FROM invitations`+w.String()+`)`, w.args...)
+	if err != nil {
 		return err
 	}
-	return tx.exec(ctx, `DELETE`+theirs, principalID, accountID)
+	return tx.exec(ctx, `DELETE FROM invitations`+w.String(), w.args...)
 }

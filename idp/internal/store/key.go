@@ -43,9 +43,19 @@ func (tx *Tx) DropSigningKey(ctx context.Context, id string) error {
 	return tx.exec(ctx, `DELETE FROM signing_keys WHERE id = $1`, id)
 }
 
-// LastTokenExpiry is when every token issued so far will have expired.
-func (r *Reader) LastTokenExpiry(ctx context.Context) (time.Time, error) {
-	last, err := one(ctx, r, scalar[instant], `SELECT MAX(at) FROM
-		(SELECT MAX(access_expires_at) AS at FROM sessions UNION ALL SELECT MAX(expires_at) FROM machine_tokens) latest`)
+// LastSessionTokenExpiry is when every token that a session has been given so far will
+// have expired.
+func (r *Reader) LastSessionTokenExpiry(ctx context.Context) (time.Time, error) {
+	last, err := one(ctx, r, scalar[instant], `SELECT MAX(access_expires_at) FROM sessions`)
+	return time.Time(last), err
+}
+
+// LastMachineTokenExpiry is when the last unrevoked machine token that a key signed
+// expires, or zero. A token whose key is not recorded counts if it was issued while
+// the key may have been signing.
+func (r *Reader) LastMachineTokenExpiry(ctx context.Context, keyID string, signedFrom, signedUntil time.Time) (time.Time, error) {
+	last, err := one(ctx, r, scalar[instant], `SELECT MAX(expires_at) FROM machine_tokens
+		WHERE signing_key_id = $1 OR (signing_key_id = '' AND created_at BETWEEN $2 AND $3)`,
+		keyID, instant(signedFrom), instant(signedUntil))
 	return time.Time(last), err
 }

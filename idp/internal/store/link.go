@@ -68,3 +68,10 @@ func (tx *Tx) SpendLink(ctx context.Context, l Link) error {
 	}
 	return ErrNotFound
 }
+
+// DropLinks voids the selected user's links, and the sign-up links to their address,
+// which would work again once the user has left it.
+func (tx *Tx) DropLinks(ctx context.Context, sel Selection) error {
+	return tx.exec(ctx, `DELETE FROM links WHERE user_id = $1 OR (user_id IS NULL AND email = (SELECT email FROM users WHERE id = $1))`,
+		sel.PrincipalID)
+}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
 )
 
 // Proof says how and when a user signed in.
@@ -17,31 +18,44 @@ type Proof struct {
 // Login is one browser's single sign-on state. A sign-in that is not complete
 // has none.
 type Login struct {
-	ID   string
-	User User
+	ID string
+	// TokenHash is of the cookie. It changes whenever the login proves more.
+	TokenHash []byte
+	User      User
 	Proof
-	// WorkspaceID is set if the login counts only for that workspace's clients.
+	// WorkspaceID is set for a guest's login, which counts only for that workspace's clients.
 	WorkspaceID string
 	Peer        contract.Peer
 	LastUsedAt  time.Time
+	// Expired marks a login that has gone unused for too long. It opens nothing. It is
+	// kept while it has sessions, so that its browser can still sign out of them.
+	Expired bool
 }
 
+// loginIsLive tests the login l at the time $1. A gate refreshes a session only when its
+// browser comes by, so that counts as a use of the login too. Another client's refresh
+// does not: a server could keep that up with nobody at the browser.
+const loginIsLive = `(l.expires_at > $1 OR EXISTS (SELECT 1 FROM sessions s
+	WHERE s.user_id = l.user_id AND s.login_id = l.id AND s.renew_at IS NOT NULL AND s.expires_at > $1))`
+
 const selectLogin = `
-	SELECT l.id, l.amr, l.mfa, l.auth_time, l.workspace_id, l.ip, l.user_agent, l.last_used_at, ` + userColumns + `
-	FROM logins l JOIN users u ON u.id = l.user_id WHERE l.expires_at > $1 AND `
+	SELECT l.id, l.token_hash, l.amr, l.mfa, l.auth_time, l.workspace_id, l.ip, l.user_agent, l.last_used_at,
+		NOT ` + loginIsLive + `, ` + userColumns + `
+	FROM logins l JOIN users u ON u.id = l.user_id WHERE `
 
 func (l *Login) fields() []any {
 	return append([]any{
-		&l.ID, &l.AMR, &l.MFA, (*instant)(&l.AuthTime), &l.WorkspaceID, &l.Peer.IP, &l.Peer.UserAgent, (*instant)(&l.LastUsedAt),
+		&l.ID, &l.TokenHash, &l.AMR, &l.MFA, (*instant)(&l.AuthTime), &l.WorkspaceID, &l.Peer.IP, &l.Peer.UserAgent,
+		(*instant)(&l.LastUsedAt), &l.Expired,
 	}, l.User.fields()...)
 }
 
-// Login finds a live login by id.
+// Login finds a login by id, also an expired one.
 func (r *Reader) Login(ctx context.Context, id string) (Login, error) {
 	return one(ctx, r, (*Login).fields, selectLogin+`l.id = $2`, r.millis(), id)
 }
 
-// LoginByToken finds a live login by its cookie.
+// LoginByToken finds a login by its cookie, also an expired one.
 func (r *Reader) LoginByToken(ctx context.Context, tokenHash []byte) (Login, error) {
 	return one(ctx, r, (*Login).fields, selectLogin+`l.token_hash = $2`, r.millis(), tokenHash)
 }
@@ -51,38 +65,64 @@ const listLimit = 200
 
 // Logins lists a user's live logins, most recently used first.
 func (r *Reader) Logins(ctx context.Context, userID string) ([]Login, error) {
-	return all(ctx, r, (*Login).fields, selectLogin+`l.user_id = $2 ORDER BY l.last_used_at DESC LIMIT $3`, r.millis(), userID, listLimit)
+	return all(ctx, r, (*Login).fields, selectLogin+`l.user_id = $2 AND `+loginIsLive+` ORDER BY l.last_used_at DESC LIMIT $3`,
+		r.millis(), userID, listLimit)
 }
 
 // SaveLogin creates a login, or gives an existing one a new proof and token.
-func (tx *Tx) SaveLogin(ctx context.Context, l Login, tokenHash []byte, expires time.Time) error {
+func (tx *Tx) SaveLogin(ctx context.Context, l Login, expires time.Time) error {
 	return tx.exec(ctx, `
 		INSERT INTO logins (id, token_hash, user_id, amr, mfa, auth_time, ip, user_agent, created_at, last_used_at, expires_at, workspace_id)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $9, $10, $11)
 		ON CONFLICT (id) DO UPDATE SET token_hash = excluded.token_hash, amr = excluded.amr, mfa = excluded.mfa,
 			auth_time = excluded.auth_time, ip = excluded.ip, user_agent = excluded.user_agent,
 			last_used_at = excluded.last_used_at, expires_at = excluded.expires_at`,
-		l.ID, tokenHash, l.User.ID, l.AMR, l.MFA, instant(l.AuthTime), l.Peer.IP, l.Peer.UserAgent, tx.millis(), instant(expires), l.WorkspaceID)
+		l.ID, l.TokenHash, l.User.ID, l.AMR, l.MFA, instant(l.AuthTime), l.Peer.IP, l.Peer.UserAgent, tx.millis(), instant(expires), l.WorkspaceID)
 }
 
-// UseLogin extends a login, or returns ErrNotFound if it has ended. It holds
-// the row, so that the login cannot end before the transaction does.
-func (tx *Tx) UseLogin(ctx context.Context, id string, expires time.Time) error {
-	return tx.change(ctx, ErrNotFound, `UPDATE logins SET last_used_at = $2, expires_at = $3 WHERE id = $1 AND expires_at > $2`,
-		id, tx.millis(), instant(expires))
+// UseLogin extends a login and returns what it proves now. It returns ErrNotFound if the
+// login has ended, or if its cookie has been replaced since it was read. It holds the
+// row, so that neither can happen before the transaction ends.
+func (tx *Tx) UseLogin(ctx context.Context, l Login, expires time.Time) (Proof, error) {
+	return one(ctx, &tx.Reader, func(p *Proof) []any { return []any{&p.AMR, &p.MFA, (*instant)(&p.AuthTime)} }, `
+		UPDATE logins AS l SET last_used_at = $1, expires_at = $2 WHERE l.token_hash = $3 AND `+loginIsLive+`
+		RETURNING amr, mfa, auth_time`, tx.millis(), instant(expires), l.TokenHash)
 }
 
-// DropLogin removes a login with its codes and unclaimed device approvals.
-func (tx *Tx) DropLogin(ctx context.Context, id string) error {
-	return tx.exec(ctx, `DELETE FROM logins WHERE id = $1`, id)
+// ExpireLogin makes a guest's login expire now. Its sessions carry on.
+func (tx *Tx) ExpireLogin(ctx context.Context, id string) error {
+	return tx.exec(ctx, `UPDATE logins SET expires_at = $2 WHERE id = $1 AND expires_at > $2`, id, tx.millis())
 }
 
-// DropLogins is DropLogin for every login of a user but the one to keep, if any.
-func (tx *Tx) DropLogins(ctx context.Context, userID, keepID string) error {
-	return tx.exec(ctx, `DELETE FROM logins WHERE user_id = $1 AND id <> $2`, userID, keepID)
+func selectedLogins(sel Selection) *where {
+	w := new(where)
+	w.matchUsers("user_id", sel)
+	w.match(`workspace_id = ?`, sel.WorkspaceID)
+	w.match(`id = ?`, sel.LoginID)
+	w.match(`id <> ?`, sel.KeepLoginID)
+	return w
 }
 
-// LowerLogins makes a user's logins count as having passed no second factor.
-func (tx *Tx) LowerLogins(ctx context.Context, userID string) error {
-	return tx.exec(ctx, `UPDATE logins SET mfa = FALSE WHERE user_id = $1`, userID)
+// DropLogins removes the selected logins that are not guests'. A login that is kept loses
+// its cookie, which may have been copied; the caller gives its browser a new one.
+func (tx *Tx) DropLogins(ctx context.Context, sel Selection) error {
+	w := selectedLogins(sel)
+	w.and(`workspace_id = ''`)
+	if err := tx.exec(ctx, `DELETE FROM logins`+w.String(), w.args...); err != nil || sel.KeepLoginID == "" {
+		return err
+	}
+	return tx.exec(ctx, `UPDATE logins SET token_hash = $2 WHERE id = $1`, sel.KeepLoginID, ident.Hash(ident.Secret("")))
+}
+
+// DropGuestLogins removes the selected logins that are guests'.
+func (tx *Tx) DropGuestLogins(ctx context.Context, sel Selection) error {
+	w := selectedLogins(sel)
+	w.and(`workspace_id <> ''`)
+	return tx.exec(ctx, `DELETE FROM logins`+w.String(), w.args...)
+}
+
+// LowerLogins makes the selected logins count as having passed no second factor.
+func (tx *Tx) LowerLogins(ctx context.Context, sel Selection) error {
+	w := selectedLogins(sel)
+	return tx.exec(ctx, `UPDATE logins SET mfa = FALSE`+w.String(), w.args...)
 }

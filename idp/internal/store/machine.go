@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/ident"
 )
 
 // AccessKey is exchanged for short tokens.
@@ -27,6 +28,8 @@ type MachineToken struct {
 	KeyID       string    `json:"accessKeyId,omitempty"`
 	Audience    string    `json:"audience"`
 	ExpiresAt   time.Time `json:"expiresAt"`
+	// SigningKeyID is the key that stays published for it.
+	SigningKeyID string `json:"-"`
 }
 
 // The tables of machines' credentials.
@@ -36,8 +39,8 @@ var (
 			return k.with(&k.PrincipalType, &k.PrincipalID, &k.Label, &k.SecretHash, (*instant)(&k.ExpiresAt), (*instant)(&k.RevokedAt), (*instant)(&k.LastUsedAt))
 		},
 	}
-	MachineTokens = Table[MachineToken]{"machine_tokens", "principal_id, key_id, audience, expires_at", func(t *MachineToken) []any {
-		return t.with(&t.PrincipalID, &t.KeyID, &t.Audience, (*instant)(&t.ExpiresAt))
+	MachineTokens = Table[MachineToken]{"machine_tokens", "principal_id, key_id, audience, expires_at, signing_key_id", func(t *MachineToken) []any {
+		return t.with(&t.PrincipalID, &t.KeyID, &t.Audience, (*instant)(&t.ExpiresAt), &t.SigningKeyID)
 	}}
 )
 
@@ -47,32 +50,46 @@ func (r *Reader) LongLivedTokens(ctx context.Context, workspaceID, principalID s
 		workspaceID, principalID, r.millis())
 }
 
-// RevokeMachineTokens revokes the tokens that are like the example in each
-// field that it has, announces them, and returns how many. The example needs a
-// workspace or a principal.
-func (tx *Tx) RevokeMachineTokens(ctx context.Context, like MachineToken) (int, error) {
-	where, first := `workspace_id = $1`, like.WorkspaceID
-	if first == "" {
-		where, first = `principal_id = $1`, like.PrincipalID
+// CountLongLivedTokens counts those of all of a workspace's service accounts.
+func (r *Reader) CountLongLivedTokens(ctx context.Context, workspaceID string) (int, error) {
+	return one(ctx, r, scalar[int], `SELECT COUNT(*) FROM machine_tokens WHERE workspace_id = $1 AND key_id = '' AND expires_at > $2`,
+		workspaceID, r.millis())
+}
+
+// RevokeMachineTokens revokes the selected tokens, announces them to the gates, and
+// returns how many.
+func (tx *Tx) RevokeMachineTokens(ctx context.Context, sel Selection) (int, error) {
+	w := new(where)
+	w.matchWorkspaces(sel)
+	w.match(`principal_id = ?`, sel.PrincipalID)
+	w.match(`id = ?`, sel.SessionID)
+	w.match(`key_id = ?`, sel.AccessKeyID)
+	w.match(`audience = ?`, sel.ClientID)
+	revoked, err := all(ctx, &tx.Reader, MachineTokens.fields,
+		`DELETE FROM machine_tokens`+w.String()+` RETURNING `+MachineTokens.columns(), w.args...)
+	if len(revoked) == 0 {
+		return 0, err
 	}
-	revoked, err := all(ctx, &tx.Reader, MachineTokens.fields, `DELETE FROM machine_tokens WHERE `+where+`
-		AND ($2 = '' OR id = $2) AND ($3 = '' OR principal_id = $3) AND ($4 = '' OR key_id = $4) AND ($5 = '' OR audience = $5)
-		RETURNING `+MachineTokens.columns(), first, like.ID, like.PrincipalID, like.KeyID, like.Audience)
+	instance, err := tx.Instance(ctx)
+	forgetAt := tx.now().Add(contract.LongLived)
 	for _, t := range revoked {
-		tx.announce(contract.SessionRevoked, t.ID, t.ExpiresAt)
+		switch {
+		case t.Audience == contract.APIAudience, ident.Is(ident.Client, t.Audience) && t.WorkspaceID != instance.RootWorkspaceID:
+			// No gate takes such a token, so no node has to remember it.
+		case t.ExpiresAt.After(forgetAt):
+			tx.announce(contract.SessionRevoked, t.ID, forgetAt)
+			tx.announceRights(t.ID)
+		default:
+			tx.announce(contract.SessionRevoked, t.ID, t.ExpiresAt)
+		}
 	}
 	return len(revoked), err
 }
 
-// DropKeysOf removes a user's access keys in every workspace and their tokens,
-// and revokes the API keys that the user made.
-func (tx *Tx) DropKeysOf(ctx context.Context, userID string) error {
-	if err := tx.exec(ctx, `DELETE FROM access_keys WHERE principal_id = $1`, userID); err != nil {
-		return err
-	}
-	if err := tx.revokeAPIKeysBy(ctx, userID, ""); err != nil {
-		return err
-	}
-	_, err := tx.RevokeMachineTokens(ctx, MachineToken{PrincipalID: userID})
-	return err
+// DropAccessKeys removes the selected access keys.
+func (tx *Tx) DropAccessKeys(ctx context.Context, sel Selection) error {
+	w := new(where)
+	w.matchWorkspaces(sel)
+	w.match(`principal_id = ?`, sel.PrincipalID)
+	return tx.exec(ctx, `DELETE FROM access_keys`+w.String(), w.args...)
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/huudis/huudis/internal/contract"
@@ -68,9 +69,8 @@ func (tx *Tx) SetRole(ctx context.Context, accountID, userID string, role Role) 
 	return tx.change(ctx, ErrNotFound, `UPDATE members SET role = $3 WHERE account_id = $1 AND user_id = $2`, accountID, userID, role)
 }
 
-// RemoveMember also takes the user's groups, policies, keys and their tokens in
-// each of the account's workspaces, so that none comes back with them, and voids
-// their invitations.
+// RemoveMember also takes the user's groups and policies in each of the account's
+// workspaces, so that none comes back with them.
 func (tx *Tx) RemoveMember(ctx context.Context, accountID, userID string) error {
 	workspaces, err := tx.Workspaces(ctx, accountID)
 	if err != nil {
@@ -81,19 +81,33 @@ func (tx *Tx) RemoveMember(ctx context.Context, accountID, userID string) error 
 			return err
 		}
 	}
-	if err := tx.DropInvitationsBy(ctx, userID, accountID); err != nil {
-		return err
-	}
 	tx.announce(contract.MembershipsChanged, userID, tx.now())
 	return tx.change(ctx, ErrNotFound, `DELETE FROM members WHERE account_id = $1 AND user_id = $2`, accountID, userID)
 }
 
 // Memberships lists the workspaces of a user's accounts, oldest first.
 func (r *Reader) Memberships(ctx context.Context, userID string) ([]contract.Membership, error) {
-	return all(ctx, r, func(m *contract.Membership) []any {
-		return []any{&m.WorkspaceID, &m.AccountID, &m.Name, &m.Slug, &m.Role, &m.Root, &m.Active}
+	var preferred string // the same in every row
+	list, err := all(ctx, r, func(m *contract.Membership) []any {
+		return []any{&m.WorkspaceID, &m.AccountID, &m.Name, &m.Slug, &m.Role, &m.Root, &m.Own, &preferred}
 	}, `
-		SELECT w.id, w.account_id, w.name, w.slug, m.role, w.id = i.root_workspace_id, w.id = u.active_workspace_id
+		SELECT w.id, w.account_id, w.name, w.slug, m.role, w.id = i.root_workspace_id, w.account_id = `+ownAccount+`,
+			COALESCE(NULLIF(u.active_workspace_id, ''), u.account_id)
 		FROM members m JOIN users u ON u.id = m.user_id JOIN workspaces w ON w.account_id = m.account_id CROSS JOIN instance i
 		WHERE m.user_id = $1 ORDER BY w.id`, userID)
+	if len(list) > 0 {
+		markActive(list, preferred)
+	}
+	return list, err
+}
+
+// markActive marks the workspace that the user prefers. If they have lost that one, their
+// own stands in for it, or else the oldest.
+func markActive(list []contract.Membership, preferred string) {
+	i := slices.IndexFunc(list, func(m contract.Membership) bool { return m.WorkspaceID == preferred || m.AccountID == preferred })
+	if i < 0 {
+		i = max(0, slices.IndexFunc(list, func(m contract.Membership) bool { return m.Own }))
+		list[i].InPlaceOf = preferred
+	}
+	list[i].Active = true
 }

@@ -23,7 +23,7 @@ func sharedRotations(f fixture) {
 		ids[i] = s.ID
 	}
 	f.must(func(ctx context.Context, tx *store.Tx) error {
-		_, err := tx.RevokeSessions(ctx, store.Selection{UserID: login.User.ID, SessionID: ids[0]}, store.ReasonSignOut)
+		_, err := tx.RevokeSessions(ctx, store.Selection{PrincipalID: login.User.ID, SessionID: ids[0]}, store.ReasonSignOut)
 		return err
 	})
 	testenv.Together(sessions*rivals, func(n int) {

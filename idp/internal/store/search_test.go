@@ -100,7 +100,7 @@ func search(f fixture) {
 
 	joann.Email = "jo@moved.test"
 	f.must(func(ctx context.Context, tx *store.Tx) error {
-		return errors.Join(tx.SetCredentials(ctx, &joann), tx.DeleteUser(ctx, ann.ID, 0))
+		return errors.Join(tx.SetCredentials(ctx, joann), tx.DeleteUser(ctx, ann.ID))
 	})
 	finds("", "@quux", guest)
 	finds("", "@moved", joann)

@@ -23,6 +23,8 @@ const (
 	ReasonUserDeleted Reason = "user_deleted"
 	ReasonDisabled    Reason = "user_disabled"
 	ReasonWorkspace   Reason = "revoked_by_workspace"
+	ReasonProvider    Reason = "provider_removed"
+	ReasonOperator    Reason = "revoked_by_operator"
 	ReasonTokenReuse  Reason = "refresh_token_reuse"
 	ReasonCodeReplay  Reason = "code_replay"
 )
@@ -93,31 +95,27 @@ func (r *Reader) LiveSessions(ctx context.Context, userID string) ([]Session, er
 		WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2 ORDER BY last_used_at DESC LIMIT $3`, userID, r.millis(), listLimit)
 }
 
-// Selection picks among a user's sessions. An empty field matches all.
-type Selection struct {
-	UserID    string
-	SessionID string
-	ClientID  string
-	// LoginID matches the sessions made from a login, device ones aside.
-	LoginID     string
-	WorkspaceID string
-	// OnlyMFA matches those that passed a second factor.
-	OnlyMFA bool
-	// SpareID is a session to leave out.
-	SpareID string
-}
-
 // RevokeSessions revokes the live sessions selected, announces each to every
 // node, and returns them. One that has expired counts while a stream of it may be open.
 func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]Session, error) {
-	revoked, err := all(ctx, &tx.Reader, (*Session).fields, `
-		UPDATE sessions SET revoked_at = $1, revoked_reason = $2, sealed_successor = NULL
-		WHERE user_id = $3 AND revoked_at IS NULL AND (expires_at > $1 OR access_expires_at > $10)
-			AND ($4 = '' OR id = $4) AND ($5 = '' OR client_id = $5) AND ($6 = '' OR (login_id = $6 AND NOT device))
-			AND ($7 = '' OR workspace_id = $7) AND (mfa OR NOT $8) AND id <> $9
-		RETURNING `+sessionColumns,
-		tx.millis(), why, sel.UserID, sel.SessionID, sel.ClientID, sel.LoginID, sel.WorkspaceID, sel.OnlyMFA, sel.SpareID,
-		instant(tx.now().Add(-contract.StreamOverrun)))
+	w := new(where)
+	now, reason := w.arg(tx.millis()), w.arg(why)
+	w.matchUsers("user_id", sel)
+	w.match(`id = ?`, sel.SessionID)
+	w.match(`id <> ?`, sel.KeepSessionID)
+	w.match(`client_id = ?`, sel.ClientID)
+	w.match(`workspace_id = ?`, sel.WorkspaceID)
+	w.match(`login_id = ? AND NOT device`, sel.LoginID)
+	if sel.OnlyMFA {
+		w.and(`mfa`)
+	}
+	live := w.String() + ` AND revoked_at IS NULL AND (expires_at > ` + now +
+		` OR access_expires_at > ` + w.arg(instant(tx.now().Add(-contract.StreamOverrun))) + `)`
+	if sel.MaxSessions > 0 {
+		live = ` WHERE id IN (SELECT id FROM sessions` + live + ` LIMIT ` + w.arg(sel.MaxSessions) + `)`
+	}
+	revoked, err := all(ctx, &tx.Reader, (*Session).fields, `UPDATE sessions SET revoked_at = `+now+`, revoked_reason = `+reason+
+		`, sealed_successor = NULL`+live+` RETURNING `+sessionColumns, w.args...)
 	for _, s := range revoked {
 		tx.announce(contract.SessionRevoked, s.ID, s.AccessExpiresAt)
 	}

@@ -2,8 +2,8 @@
 // queue's tables. One set of queries serves SQLite and PostgreSQL. It knows no
 // HTTP and no policy, and imports only the module's shared internal packages.
 //
-// Locks are taken in one order, which rules out deadlocks: the account, the
-// user, the user's logins, codes and sessions, and last the instance row.
+// Locks are taken in one order, which rules out deadlocks: the account, a provider,
+// the user, the user's logins, codes and sessions, and last the instance row.
 package store
 
 import (

@@ -22,10 +22,13 @@ type expiring struct {
 	keep                   time.Duration
 }
 
-// Sweep removes expired rows, and audit rows older than the retention, in
-// batches. It returns how many.
+// Sweep removes expired rows, audit rows older than the retention, and guests who have
+// outlived their workspace, in batches. It returns how many.
 func (s *Store) Sweep(ctx context.Context, auditRetention time.Duration) (int64, error) {
-	var total int64
+	total, err := s.sweepGuests(ctx)
+	if err != nil {
+		return total, err
+	}
 	for _, t := range []expiring{
 		{table: "codes", key: "code_hash", keep: time.Hour},        // to recognise a replay
 		{table: "device_codes", key: "code_hash", keep: time.Hour}, // to answer expired_token
@@ -38,7 +41,9 @@ func (s *Store) Sweep(ctx context.Context, auditRetention time.Duration) (int64,
 		{table: "sessions", key: "id", also: " AND access_expires_at < $1", keep: contract.StreamOverrun},
 		{table: "machine_tokens", key: "id", keep: contract.StreamOverrun},
 		{table: "remote_sessions", key: "id", keep: contract.StreamOverrun},
-		{table: "logins", key: "id"},
+		// A login takes its codes and device approvals with it, and its browser's way to sign out.
+		{table: "logins", key: "id", keep: time.Hour, also: ` AND NOT EXISTS
+			(SELECT 1 FROM sessions s WHERE s.user_id = logins.user_id AND s.login_id = logins.id AND NOT s.device)`},
 		{table: "spent_vouchers", key: "id", keep: clockSkew},
 		{table: "changes", key: "seq"},
 		{table: "deliveries", key: "id", from: "created_at", keep: deliveryLogAge},

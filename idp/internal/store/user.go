@@ -14,10 +14,10 @@ type User struct {
 	EmailVerified bool
 	Name          string
 	PasswordHash  string
-	// AccountID is the user's own first account.
+	// AccountID is the user's own account: see ownAccount. It is empty if they have none.
 	AccountID  string
 	DisabledAt time.Time
-	// Epoch rises with each change of password or address.
+	// Epoch rises with each event that voids the user's pending sign-ins.
 	Epoch int64
 	// AssertedEmail is what a workspace's own provider says of a user who has
 	// no Email. It is neither verified nor reserved.
@@ -27,7 +27,13 @@ type User struct {
 // Active reports whether the user may sign in and hold tokens.
 func (u *User) Active() bool { return u.DisabledAt.IsZero() && (u.EmailVerified || u.Email == "") }
 
-const userColumns = `u.id, COALESCE(u.email, ''), u.email_verified, u.name, u.password_hash, u.account_id, u.disabled_at,
+// ownAccount is the account that the user u started with, while they are a member of it.
+// After that it is the oldest account that they own, if there is one.
+const ownAccount = `COALESCE(
+	(SELECT account_id FROM members WHERE user_id = u.id AND account_id = u.account_id),
+	(SELECT MIN(account_id) FROM members WHERE user_id = u.id AND role = 'owner'), '')`
+
+const userColumns = `u.id, COALESCE(u.email, ''), u.email_verified, u.name, u.password_hash, ` + ownAccount + `, u.disabled_at,
 	u.epoch, u.asserted_email`
 
 func (u *User) fields() []any {
@@ -71,18 +77,19 @@ func (tx *Tx) SetName(ctx context.Context, id, name string) error {
 	return tx.exec(ctx, `UPDATE users SET name = $2 WHERE id = $1`, id, name)
 }
 
-// SetCredentials saves a locked user's address, password and standing, starts
-// their next epoch and voids their links. A taken address is ErrConflict.
-func (tx *Tx) SetCredentials(ctx context.Context, u *User) error {
-	u.Epoch++
-	err := tx.change(ctx, ErrConflict, `
-		UPDATE users SET email = $2, email_verified = $3, password_hash = $4, disabled_at = $5, epoch = $6
+// SetCredentials saves a locked user's address, password and standing. A taken address
+// is ErrConflict.
+func (tx *Tx) SetCredentials(ctx context.Context, u User) error {
+	return tx.change(ctx, ErrConflict, `
+		UPDATE users SET email = $2, email_verified = $3, password_hash = $4, disabled_at = $5
 		WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM users other WHERE other.email = $2 AND other.id <> $1)`,
-		u.ID, u.Email, u.EmailVerified, u.PasswordHash, instant(u.DisabledAt), u.Epoch)
-	if err != nil {
-		return err
-	}
-	return tx.exec(ctx, `DELETE FROM links WHERE user_id = $1`, u.ID)
+		u.ID, u.Email, u.EmailVerified, u.PasswordHash, instant(u.DisabledAt))
+}
+
+// VoidPendingSignIns starts the selected user's next epoch. A sign-in that is under way
+// carries the epoch in which it began, and cannot finish in another.
+func (tx *Tx) VoidPendingSignIns(ctx context.Context, sel Selection) error {
+	return tx.exec(ctx, `UPDATE users SET epoch = epoch + 1 WHERE id = $1`, sel.PrincipalID)
 }
 
 // UpgradePassword swaps a hash for another of the same password, unless it has
@@ -91,54 +98,16 @@ func (tx *Tx) UpgradePassword(ctx context.Context, u User, hash string) error {
 	return tx.exec(ctx, `UPDATE users SET password_hash = $3 WHERE id = $1 AND password_hash = $2`, u.ID, u.PasswordHash, hash)
 }
 
-// SetDisabled disables a user at a time, which revokes the API keys that they
-// made, or with the zero time enables them.
+// SetDisabled disables a user at a time, or with the zero time enables them.
 func (tx *Tx) SetDisabled(ctx context.Context, id string, at time.Time) error {
-	if !at.IsZero() {
-		if err := tx.revokeAPIKeysBy(ctx, id, ""); err != nil {
-			return err
-		}
-	}
 	return tx.exec(ctx, `UPDATE users SET disabled_at = $2 WHERE id = $1`, id, instant(at))
 }
 
-// DeleteUser removes a user with all that is theirs, and the accounts that have
-// no other member. clientTTL is as for RetireClient.
-func (tx *Tx) DeleteUser(ctx context.Context, id string, clientTTL time.Duration) error {
-	standings, err := tx.Standings(ctx, id)
-	if err != nil {
+// DeleteUser removes a user's rows. Their credentials must have been ended first, or the
+// gates would not hear of it.
+func (tx *Tx) DeleteUser(ctx context.Context, id string) error {
+	if err := tx.exec(ctx, `DELETE FROM api_keys WHERE created_by = $1`, id); err != nil {
 		return err
 	}
-	for _, s := range standings {
-		if err := tx.RemoveMember(ctx, s.Account.ID, id); err != nil {
-			return err
-		}
-	}
-	if err := tx.dropAPIKeys(ctx, "created_by", id); err != nil {
-		return err
-	}
-	if err := tx.exec(ctx, `DELETE FROM users WHERE id = $1`, id); err != nil {
-		return err
-	}
-	for _, s := range standings {
-		if err := tx.dropIfDeserted(ctx, s.Account.ID, clientTTL); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (tx *Tx) dropIfDeserted(ctx context.Context, accountID string, clientTTL time.Duration) error {
-	workspaces, err := all(ctx, &tx.Reader, (*Workspace).fields, selectWorkspace+`account_id = $1
-		AND account_id NOT IN (SELECT root_account_id FROM instance) AND NOT EXISTS (SELECT 1 FROM members WHERE account_id = $1)`, accountID)
-	for _, ws := range workspaces {
-		if err == nil {
-			err = tx.DeleteWorkspace(ctx, ws, clientTTL)
-		}
-	}
-	if err != nil || len(workspaces) == 0 {
-		return err
-	}
-	// The row stays if it is still the accountId of someone who has left it.
-	return tx.exec(ctx, `DELETE FROM accounts WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM users WHERE account_id = $1)`, accountID)
+	return tx.exec(ctx, `DELETE FROM users WHERE id = $1`, id)
 }

@@ -54,25 +54,20 @@ func (tx *Tx) RenameWorkspace(ctx context.Context, ws Workspace) error {
 	return tx.announceToMembers(ctx, ws.AccountID)
 }
 
-// DeleteWorkspace removes a workspace with all that it owns, and has every node
-// refuse the tokens of its clients and machines.
-func (tx *Tx) DeleteWorkspace(ctx context.Context, ws Workspace, clientTTL time.Duration) error {
-	clients, err := Clients.List(ctx, &tx.Reader, ws.ID)
+// DeleteWorkspace removes a workspace with all that it owns, its guests included. Its
+// credentials must have been ended first, or the gates would not hear of it.
+func (tx *Tx) DeleteWorkspace(ctx context.Context, ws Workspace) error {
+	guests, err := tx.guestsOf(ctx, ws.ID)
 	if err != nil {
 		return err
 	}
-	for _, c := range clients {
-		if err := tx.RetireClient(ctx, c.ID, clientTTL); err != nil {
-			return err
-		}
-	}
-	if _, err := tx.RevokeMachineTokens(ctx, MachineToken{Owned: Owned{WorkspaceID: ws.ID}}); err != nil {
-		return err
-	}
-	if err := tx.dropAPIKeys(ctx, "workspace_id", ws.ID); err != nil {
+	if err := tx.exec(ctx, `DELETE FROM api_keys WHERE workspace_id = $1`, ws.ID); err != nil {
 		return err
 	}
 	if err := tx.exec(ctx, `DELETE FROM workspaces WHERE id = $1`, ws.ID); err != nil {
+		return err
+	}
+	if err := tx.deleteGuests(ctx, guests); err != nil {
 		return err
 	}
 	tx.announceRights(ws.ID)
@@ -92,4 +87,10 @@ func (tx *Tx) announceToMembers(ctx context.Context, accountID string) error {
 func (tx *Tx) SetActiveWorkspace(ctx context.Context, userID, workspaceID string) error {
 	tx.announce(contract.MembershipsChanged, userID, tx.now())
 	return tx.exec(ctx, `UPDATE users SET active_workspace_id = $2 WHERE id = $1`, userID, workspaceID)
+}
+
+// ReplaceActiveWorkspace switches a user if the first workspace is their active one.
+func (tx *Tx) ReplaceActiveWorkspace(ctx context.Context, userID, from, to string) error {
+	tx.announce(contract.MembershipsChanged, userID, tx.now())
+	return tx.exec(ctx, `UPDATE users SET active_workspace_id = $3 WHERE id = $1 AND active_workspace_id = $2`, userID, from, to)
 }

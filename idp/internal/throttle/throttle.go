@@ -26,9 +26,9 @@ type Limit struct {
 const quarter = 15 * time.Minute
 
 // SignIns limits failed sign-ins to an address, whether or not it has a user.
-// The count is of the user's epoch, so a reset lifts it on every node.
-func SignIns(email emailaddr.Address, epoch int64) Limit {
-	return Limit{"sign-in", fmt.Sprint(email, " ", epoch), 10, quarter, "failed sign-ins in 15 minutes for this email address"}
+// The count is of one password, by its hash, so a reset lifts it on every node.
+func SignIns(email emailaddr.Address, passwordHash string) Limit {
+	return Limit{"sign-in", string(email) + " " + passwordHash, 10, quarter, "failed sign-ins in 15 minutes for this email address"}
 }
 
 // Codes limits a user's wrong TOTP codes. Six digits need the daily limit too:
@@ -47,27 +47,72 @@ func RecoveryCodes(factorID string) []Limit {
 	return []Limit{{"recovery-code", factorID, 10, quarter, "wrong codes in 15 minutes"}}
 }
 
-// SignInsFrom limits failed sign-ins from a network.
+// SignInsFrom limits wrong passwords from a network. Nothing else counts against it,
+// since everyone behind one address shares it.
 func SignInsFrom(ip string) Limit {
 	return Limit{"sign-in-from", network(ip), 100, quarter, "failed sign-ins in 15 minutes from your network"}
 }
 
-// Mails limits the mail that strangers can have sent to an address.
-func Mails(email emailaddr.Address) Limit {
-	return Limit{"mail", string(email), 5, time.Hour, "messages an hour for this email address"}
+// Mistakes is no limit. It counts one person's share of a network's failures, which
+// Limiter.Forgive takes back once that person has got it right.
+func Mistakes(who string, of Limit) Limit {
+	return Limit{name: of.name + "-by", subject: of.subject + " " + who, window: of.window}
 }
 
-// Resets are counted apart, so that whoever uses them up has sent the user
-// links that work.
-func Resets(email emailaddr.Address) Limit {
-	limit := Mails(email)
-	limit.name = "reset"
-	return limit
+// PasskeyFailuresFrom limits a network's passkeys that do not check out. A passkey cannot
+// be guessed, so this bounds only the rows that failures write.
+func PasskeyFailuresFrom(ip string) Limit {
+	return Limit{"passkey-from", network(ip), 100, quarter, "failed passkeys in 15 minutes from your network"}
 }
 
-// MailsFrom limits the mail that one network can have sent.
-func MailsFrom(ip string) Limit {
-	return Limit{"mail-from", network(ip), 200, time.Hour, "messages an hour from your network"}
+// ProviderFailuresFrom does the same for one outside provider's refusals.
+func ProviderFailuresFrom(ip, providerID string) Limit {
+	return Limit{"provider-from", providerID + " " + network(ip), 100, quarter, "failed sign-ins through this provider in 15 minutes from your network"}
+}
+
+// ProviderCallsFrom limits a network's returns from one outside provider, however they
+// end. Each writes a row and calls the provider. The window is short, so that retries
+// during an outage keep nobody out after it.
+func ProviderCallsFrom(ip, providerID string) Limit {
+	return Limit{"provider-call-from", providerID + " " + network(ip), 1000, time.Minute, "sign-ins a minute through this provider from your network"}
+}
+
+// FailureNoticesFrom limits the failed sign-ins that one network writes to workspaces' logs.
+func FailureNoticesFrom(ip string) Limit {
+	return Limit{name: "notice-from", subject: network(ip), most: 100, window: quarter}
+}
+
+// FailureNotices limits those that one workspace's log gets.
+func FailureNotices(workspaceID string) Limit {
+	return Limit{name: "notice", subject: workspaceID, most: 1000, window: time.Hour}
+}
+
+// NewGuests limits the users that one workspace's own providers can make.
+func NewGuests(workspaceID string) Limit {
+	return Limit{"guest", workspaceID, 1000, time.Hour, "new users an hour for this app"}
+}
+
+// MailKind is a reason to send mail. Each is counted apart, so that using up one kind
+// keeps nobody from another: whoever uses up an address's resets has sent it links that work.
+type MailKind string
+
+// The kinds.
+const (
+	SignUpMail      MailKind = "mail"
+	ResendMail      MailKind = "resend"
+	ResetMail       MailKind = "reset"
+	EmailChangeMail MailKind = "email-change"
+	InvitationMail  MailKind = "invitation"
+)
+
+// Mails limits the mail of one kind that strangers can have sent to an address.
+func Mails(kind MailKind, email emailaddr.Address) Limit {
+	return Limit{string(kind), string(email), 5, time.Hour, "messages an hour for this email address"}
+}
+
+// MailsFrom limits the mail of one kind that one network can have sent.
+func MailsFrom(kind MailKind, ip string) Limit {
+	return Limit{string(kind) + "-from", network(ip), 200, time.Hour, "messages an hour from your network"}
 }
 
 // Invitations limits the mail that one account can have sent to an address.
@@ -158,6 +203,41 @@ func (l *Limiter) Take(ctx context.Context, limits ...Limit) error {
 		}
 	}
 	return nil
+}
+
+// Allow is Take for something that is silently left out past its limit.
+func (l *Limiter) Allow(ctx context.Context, limits ...Limit) bool {
+	return l.Take(ctx, limits...) == nil
+}
+
+// Do takes from the limits and runs fn. An attempt that fails, as in an outage, does not count.
+func (l *Limiter) Do(ctx context.Context, limits []Limit, fn func() error) error {
+	if err := l.Take(ctx, limits...); err != nil {
+		return err
+	}
+	err := fn()
+	if err != nil {
+		l.Refund(ctx, limits...)
+	}
+	return err
+}
+
+// Note counts a mistake.
+func (l *Limiter) Note(ctx context.Context, mistakes Limit) {
+	if !l.Off {
+		l.Counters.Add(ctx, mistakes.key(), 1, mistakes.window)
+	}
+}
+
+// Forgive takes someone's mistakes back from their network's count. They were typing
+// errors and no guesses, and an office makes hundreds of those on a Monday morning.
+func (l *Limiter) Forgive(ctx context.Context, mistakes, network Limit) {
+	if l.Off {
+		return
+	}
+	if count := l.Counters.Reset(ctx, mistakes.key()); count > 0 {
+		l.Counters.Add(ctx, network.key(), -count, network.window)
+	}
 }
 
 // Refund takes back an attempt that turned out not to count.

@@ -6,7 +6,6 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"fmt"
 
 	"github.com/golang-jwt/jwt/v5"
 
@@ -63,6 +62,18 @@ func (s Signer) Access(c contract.Claims) (string, error) {
 	return sign(s.Keys, ES256, typeAccess, c)
 }
 
+// MachineAccess is Access for a token that may last for years. It also returns the id of
+// the key, which has to stay published for as long.
+func (s Signer) MachineAccess(c contract.Claims) (token, keyID string, err error) {
+	key, err := s.Keys.signing(ES256)
+	if err != nil {
+		return "", "", err
+	}
+	c.Issuer = s.Issuer
+	token, err = signWith(key, typeAccess, c)
+	return token, key.id, err
+}
+
 // ID signs an ID token that goes with an access token.
 func (s Signer) ID(alg Algorithm, c IDClaims, accessToken string) (string, error) {
 	sum := sha256.Sum256([]byte(accessToken))
@@ -107,14 +118,18 @@ type header struct {
 	Type      string    `json:"typ"`
 }
 
-// sign builds the signing input itself because jwt.Token writes <, > and & as
-// six bytes each, with which a name could push the cookie past 4 KB.
 func sign[T any](k *Keys, alg Algorithm, typ string, claims T) (string, error) {
-	key, ok := k.current(alg)
-	if !ok {
-		return "", fmt.Errorf("there is no %s signing key yet", alg)
+	key, err := k.signing(alg)
+	if err != nil {
+		return "", err
 	}
-	head, err := segment(header{alg, key.id, typ})
+	return signWith(key, typ, claims)
+}
+
+// signWith builds the signing input itself because jwt.Token writes <, > and & as
+// six bytes each, with which a name could push the cookie past 4 KB.
+func signWith[T any](key key, typ string, claims T) (string, error) {
+	head, err := segment(header{key.algorithm, key.id, typ})
 	if err != nil {
 		return "", err
 	}
@@ -123,7 +138,7 @@ func sign[T any](k *Keys, alg Algorithm, typ string, claims T) (string, error) {
 		return "", err
 	}
 	input := head + "." + body
-	signature, err := jwt.GetSigningMethod(string(alg)).Sign(input, key.signer)
+	signature, err := jwt.GetSigningMethod(string(key.algorithm)).Sign(input, key.signer)
 	return input + "." + base64.RawURLEncoding.EncodeToString(signature), err
 }
 

@@ -122,9 +122,9 @@ func (k *Keys) generate(alg Algorithm) (store.SigningKey, error) {
 	return store.SigningKey{ID: id, Algorithm: string(alg), SealedKey: k.box.Seal(der, id)}, nil
 }
 
-// current is the newest key that has activated. If clocks disagree so that none
+// signing is the newest key that has activated. If clocks disagree so that none
 // has, it is the oldest.
-func (k *Keys) current(alg Algorithm) (key, bool) {
+func (k *Keys) signing(alg Algorithm) (key, error) {
 	var found key
 	now := k.store.Now()
 	for _, candidate := range k.set.Load().keys {
@@ -132,5 +132,8 @@ func (k *Keys) current(alg Algorithm) (key, bool) {
 			found = candidate
 		}
 	}
-	return found, found.id != ""
+	if found.id == "" {
+		return found, fmt.Errorf("there is no %s signing key yet", alg)
+	}
+	return found, nil
 }

@@ -21,7 +21,7 @@ const (
 // Ensure makes a first key for an algorithm that has none. Nodes that call it
 // together end up with the same one.
 func (k *Keys) Ensure(ctx context.Context, alg Algorithm) error {
-	if _, ok := k.current(alg); ok {
+	if _, err := k.signing(alg); err == nil {
 		return nil
 	}
 	fresh, err := k.generate(alg)
@@ -54,11 +54,10 @@ func (k *Keys) Maintain(ctx context.Context) error {
 			}
 		}
 		for i, row := range rows {
-			replaced := slices.ContainsFunc(rows[i+1:], func(later store.SigningKey) bool {
-				return later.Algorithm == row.Algorithm && now.Sub(later.ActivatesAt) > margin
-			})
-			if replaced {
-				if err := retire(ctx, tx, row); err != nil {
+			later := rows[i+1:]
+			next := slices.IndexFunc(later, func(k store.SigningKey) bool { return k.Algorithm == row.Algorithm })
+			if next >= 0 && now.Sub(later[next].ActivatesAt) > margin {
+				if err := retire(ctx, tx, row, later[next].ActivatesAt); err != nil {
 					return err
 				}
 			}
@@ -67,22 +66,41 @@ func (k *Keys) Maintain(ctx context.Context) error {
 	})
 }
 
-func retire(ctx context.Context, tx *store.Tx, row store.SigningKey) error {
-	if !row.ExpiresAt.IsZero() {
-		if tx.Now().Before(row.ExpiresAt) {
-			return nil
-		}
+// retire keeps a replaced key published for the sessions' tokens, which are short, and for
+// the machine tokens that this very key signed. Its expiry is worked out anew each time,
+// since revoking such a token can bring that forward by years.
+func retire(ctx context.Context, tx *store.Tx, row store.SigningKey, replacedAt time.Time) error {
+	now := tx.Now()
+	if !row.ExpiresAt.IsZero() && !now.Before(row.ExpiresAt) {
 		return withdraw(ctx, tx, row)
 	}
-	last, err := tx.LastTokenExpiry(ctx)
+	var expiry time.Time
+	if Algorithm(row.Algorithm) == ES256 { // no other signs access tokens
+		last, err := tx.LastMachineTokenExpiry(ctx, row.ID, row.ActivatesAt.Add(-margin), replacedAt.Add(margin))
+		if err != nil {
+			return err
+		}
+		if expiry = last.Add(margin); expiry.Equal(row.ExpiresAt) {
+			return nil
+		}
+	}
+	last, err := tx.LastSessionTokenExpiry(ctx)
 	if err != nil {
 		return err
 	}
-	if last.Before(tx.Now()) {
-		last = tx.Now()
+	forSessions := laterOf(last, now).Add(margin)
+	if !row.ExpiresAt.IsZero() && row.ExpiresAt.Before(forSessions) {
+		forSessions = row.ExpiresAt // the tokens since are of other keys
 	}
-	row.ExpiresAt = last.Add(margin)
+	row.ExpiresAt = laterOf(expiry, forSessions)
 	return tx.UpdateSigningKey(ctx, row)
+}
+
+func laterOf(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 // Rotate publishes a new key for each algorithm in use, to sign after the

@@ -155,21 +155,28 @@ func (p *Pages) revoke(v *browser.Visit) error {
 	return p.afterChange(v, "revoked", p.Accounts.EndSession(v.R.Context(), v.Login.User.ID, v.Params.Get("session"), v.Peer))
 }
 
+// signOut also serves a browser whose login has expired. That can end only what it made.
 func (p *Pages) signOut(v *browser.Visit) error {
-	if v.Params.Get("everywhere") != "true" {
-		if err := v.End(); err != nil {
+	everywhere := v.Params.Get("everywhere") == "true"
+	if everywhere && v.Login != nil {
+		if err := p.SignOut.Everywhere(v.R.Context(), v.Login.User.ID, "", v.Peer); err != nil {
 			return err
 		}
-		v.SaySignedOut()
-		return nil
 	}
-	if err := p.SignOut.Everywhere(v.R.Context(), v.Login.User.ID, v.Peer); err != nil {
+	said, err := v.SignOut()
+	switch {
+	case err != nil:
 		return err
+	case everywhere && v.Login == nil:
+		v.Say(http.StatusUnauthorized, page.Message{
+			Title: "You were not signed out everywhere", Text: "Your sign-in in this browser had already ended. Sign in, and try again.",
+			Link: "/account", LinkText: "Sign in",
+		})
+		return nil
+	case everywhere:
+		said.Text = "You are signed out of all products, on every device."
 	}
-	v.Forget()
-	v.Say(http.StatusOK, page.Message{
-		Title: "You are signed out", Text: "You are signed out of all products, on every device.", Link: "/login", LinkText: "Sign in again",
-	})
+	v.Say(http.StatusOK, said)
 	return nil
 }
 
@@ -181,7 +188,9 @@ func (p *Pages) deleteAccount(v *browser.Visit, who signin.Recent) error {
 			err = p.Accounts.Delete(v.R.Context(), who)
 		}
 		if err == nil {
-			v.Forget()
+			_, err = v.SignOut()
+		}
+		if err == nil {
 			v.Say(http.StatusOK, page.Message{Title: "Your account is deleted", Text: "You are signed out of all products."})
 		}
 		if !f.note(v, err) {

@@ -42,9 +42,6 @@ func (p *Pages) resetPassword(v *browser.Visit) error {
 	if err == nil && posted(v) {
 		var claim signin.Claim
 		if claim, err = p.Accounts.Reset(v.R.Context(), link, v.Params.Get("password"), v.Peer); err == nil {
-			if v.Login != nil && v.Login.User.ID == link.UserID {
-				v.Login = nil // the reset has ended it
-			}
 			return v.Begin(claim, link.ReturnTo)
 		}
 	}

@@ -90,7 +90,7 @@ func (p *Pages) countFailure(v *browser.Visit, f form) error {
 	if c == nil || c.WorkspaceID == p.Grants.Clients.RootWorkspace() { // the operator's log has it already
 		return err
 	}
-	return p.SignIn.FailedAt(v.R.Context(), c.Client)
+	return p.SignIn.FailedAt(v.R.Context(), c.Client, v.Peer)
 }
 
 // offer finds the waiting client, if there is one, and the providers that its
@@ -111,10 +111,11 @@ func (p *Pages) offer(v *browser.Visit, returnTo string) (*client.Client, []*soc
 // carryOn is the step after sign-in. A browser that arrives without its login
 // has dropped the cookie, and would otherwise be asked for its password forever.
 func (p *Pages) carryOn(v *browser.Visit) error {
-	if err := v.AdmitGuest(""); err != nil {
+	signedIn, err := v.SignedIn()
+	if err != nil {
 		return err
 	}
-	if v.Login != nil {
+	if signedIn {
 		v.Redirect(typed(v).Next())
 		return nil
 	}

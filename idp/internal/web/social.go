@@ -8,7 +8,6 @@ import (
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
-	"github.com/huudis/huudis/internal/contract"
 )
 
 type strangerView struct {
@@ -39,7 +38,11 @@ func (p *Pages) startProvider(v *browser.Visit) error {
 	if provider == nil || err != nil {
 		return err
 	}
-	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), "", v.Login != nil || len(v.Cookies(contract.GuestCookie)) > 0)
+	again, err := v.SignedIn()
+	if err != nil {
+		return err
+	}
+	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), "", again)
 	if f := typed(v); f.note(v, err) {
 		return p.showLogin(v, f, "")
 	} else if err == nil {

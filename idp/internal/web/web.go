@@ -47,7 +47,7 @@ func (p *Pages) Register(mux *http.ServeMux) {
 	for name, handler := range map[string]browser.Handler{
 		"name":           signedIn(p.rename),
 		"invitation":     signedIn(p.answerInvitation),
-		"sign-out":       signedIn(p.signOut),
+		"sign-out":       p.signOut,
 		"revoke":         signedIn(p.revoke),
 		"disconnect":     signedIn(p.disconnect),
 		"remove-factor":  p.recent(p.removeFactor),

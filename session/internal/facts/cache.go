@@ -23,10 +23,10 @@ const (
 	signingKeys = "signing keys"
 )
 
-// Cache is one node's copies. Only what exists gets in.
+// Cache is one node's copies. Only what exists, or once did, gets in.
 type Cache struct {
-	stamps                                                    stamps
-	memberships, places, attached, policies, keys, assertions shelf
+	stamps                                                                            stamps
+	memberships, places, attached, policies, keys, clients, machineTokens, assertions shelf
 }
 
 // key names an entry by as many parts as it needs.
@@ -45,6 +45,7 @@ func NewCache(m *metrics.Set) *Cache {
 	}
 	counted := otter.Options[key, stamped]{MaximumSize: maxEntries}
 	c.memberships, c.places, c.attached, c.keys = open("membership", counted), open("workspace", counted), open("attachments", counted), open("api_key", counted)
+	c.clients, c.machineTokens = open("client", counted), open("machine_token", counted)
 	c.policies = open("policy", otter.Options[key, stamped]{MaximumWeight: maxPolicyBytes, Weigher: func(_ key, e stamped) uint32 {
 		p, _ := e.value.(sized)
 		return uint32(p.bytes) + 200 //nolint:gosec // at most 64 KiB

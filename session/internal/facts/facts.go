@@ -1,5 +1,5 @@
-// Package facts keeps what gates judge by: memberships, workspaces, policies and
-// API keys. Each is read once, and again only after the change log has named it.
+// Package facts keeps what gates judge by: memberships, workspaces, policies, clients,
+// long-lived tokens and API keys. Each is read once, and again only after the change log has named it.
 // What it returns is shared, and must not be changed. It imports contract,
 // policy and cache.
 package facts
@@ -25,6 +25,12 @@ type Directory interface {
 	Policy(ctx context.Context, in contract.Membership, id string) (policy.Policy, int, error)
 	// Key finds an API key, also a revoked one.
 	Key(ctx context.Context, id string) (*contract.Key, error)
+	// DeclaredClient finds a client of the configuration, with no I/O.
+	DeclaredClient(id string) (contract.ClientTerms, bool)
+	// RegisteredClient finds one that a workspace has registered.
+	RegisteredClient(ctx context.Context, id string) (contract.ClientTerms, error)
+	// HasMachineToken is false once the token with that session id has been revoked.
+	HasMachineToken(ctx context.Context, id string) (bool, error)
 
 	// Provision makes an account for a partner, or returns a *contract.Rejection.
 	Provision(ctx context.Context, key *contract.Key, order contract.Order, peer contract.Peer) (contract.Provisioned, error)
@@ -50,6 +56,21 @@ func (c *Cache) Place(ctx context.Context, d Directory, id string) (contract.Pla
 // Key is Directory.Key.
 func (c *Cache) Key(ctx context.Context, d Directory, id string) (*contract.Key, error) {
 	return get(&c.keys, key{id}, id, func() (*contract.Key, error) { return d.Key(ctx, id) })
+}
+
+// Client finds a client's terms. Those of the configuration are not cached, since the
+// cache outlives a reload.
+func (c *Cache) Client(ctx context.Context, d Directory, id string) (contract.ClientTerms, error) {
+	if terms, declared := d.DeclaredClient(id); declared {
+		return terms, nil
+	}
+	return get(&c.clients, key{id}, id, func() (contract.ClientTerms, error) { return d.RegisteredClient(ctx, id) })
+}
+
+// HasMachineToken is Directory.HasMachineToken. Ask only about a token that has been
+// verified, since a no is cached too.
+func (c *Cache) HasMachineToken(ctx context.Context, d Directory, id string) (bool, error) {
+	return get(&c.machineTokens, key{id}, id, func() (bool, error) { return d.HasMachineToken(ctx, id) })
 }
 
 // Policies appends a principal's in a workspace to the list.

@@ -85,6 +85,9 @@ type Gate struct {
 // NewClient takes options whose issuer is an HTTP URL.
 func NewClient(o Options, p *Provider, g Gate) *Client {
 	o.RefreshEvery = cmp.Or(o.RefreshEvery, defaultRefreshEvery)
+	if o.SessionTTL > 0 { // only a refresh tells us that the browser is in use
+		o.RefreshEvery = min(o.RefreshEvery, contract.UseInterval(o.SessionTTL))
+	}
 	c := &Client{
 		Options: o, provider: p, audience: append([]string{o.ClientID}, g.Audience...),
 		realm: ident.Digest(fmt.Sprintf("%q", []string{g.Product, o.Issuer, o.ClientID}))[:22],

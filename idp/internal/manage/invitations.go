@@ -1,0 +1,100 @@
+package manage
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/internal/emailaddr"
+)
+
+// Invitations lists the account's open ones.
+func (s *Service) Invitations(ctx context.Context, a *access.Actor) ([]store.Invitation, error) {
+	db, err := a.Read(ctx, ListInvitations)
+	if err != nil {
+		return nil, err
+	}
+	return db.InvitationsOf(ctx, a.Workspace.AccountID)
+}
+
+// Invite mails an invitation. The answer is the same whether or not the address
+// has a user, and nobody becomes a member without accepting.
+func (s *Service) Invite(ctx context.Context, a *access.Actor, rawEmail string, role store.Role) (i store.Invitation, err error) {
+	if _, err := a.Read(ctx, CreateInvitation); err != nil { // so that only those who may invite use up an address's mail
+		return i, err
+	}
+	i = store.Invitation{AccountID: a.Workspace.AccountID, Role: role, InvitedBy: a.ID}
+	if i.Email, err = emailaddr.Parse(rawEmail); err != nil {
+		return i, invalid("email", "%w", err)
+	}
+	limits := []throttle.Limit{throttle.Invitations(i.Email, i.AccountID), throttle.MailsFrom(throttle.InvitationMail, a.Peer.IP)}
+	err = s.Limiter.Do(ctx, limits, func() error {
+		return a.Change(ctx, CreateInvitation, func(ctx context.Context, c *access.Change) error {
+			if err := checkInvitation(ctx, c, i); err != nil {
+				return err
+			}
+			if err := mustBeActive(ctx, c.Tx, a); err != nil {
+				return err
+			}
+			if err := s.Directory.SendInvitation(ctx, c.Tx, &i); err != nil {
+				return err
+			}
+			return c.Record(ctx, store.MemberInvited, store.Metadata{ResourceID: i.ID, Email: i.Email, Role: role})
+		})
+	})
+	return i, err
+}
+
+func checkInvitation(ctx context.Context, c *access.Change, i store.Invitation) error {
+	if err := c.MustRank(ctx, i.Role); err != nil {
+		return err
+	}
+	members, err := c.Members(ctx, i.AccountID)
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(members, func(m store.Member) bool { return m.Email == i.Email }) {
+		return Conflict(string(i.Email) + " is a member already")
+	}
+	open, err := c.InvitationsOf(ctx, i.AccountID)
+	if err != nil {
+		return err
+	}
+	if at := slices.IndexFunc(open, func(earlier store.Invitation) bool { return earlier.Email == i.Email }); at >= 0 {
+		return mayWithdraw(ctx, c, open[at]) // the new one takes its place
+	}
+	if len(open) >= maxRows {
+		return Conflict(fmt.Sprintf("an account has at most %d open invitations", maxRows))
+	}
+	return nil
+}
+
+// mayWithdraw refuses to take away the offer of a role above the actor's own.
+func mayWithdraw(ctx context.Context, c *access.Change, i store.Invitation) error {
+	if i.Role == store.RoleMember {
+		return nil
+	}
+	return c.MustRank(ctx, i.Role)
+}
+
+// WithdrawInvitation voids one of the account's.
+func (s *Service) WithdrawInvitation(ctx context.Context, a *access.Actor, id string) error {
+	return a.Change(ctx, DeleteInvitation.On(id), func(ctx context.Context, c *access.Change) error {
+		open, err := c.InvitationsOf(ctx, a.Workspace.AccountID)
+		at := slices.IndexFunc(open, func(i store.Invitation) bool { return i.ID == id })
+		if at < 0 {
+			return cmp.Or(err, store.ErrNotFound)
+		}
+		if err := mayWithdraw(ctx, c, open[at]); err != nil {
+			return err
+		}
+		if err := c.SpendInvitation(ctx, open[at]); err != nil {
+			return err
+		}
+		return c.Record(ctx, store.InvitationWithdrawn, store.Metadata{Email: open[at].Email})
+	})
+}
