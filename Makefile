@@ -8,7 +8,7 @@ BENCHFLAGS :=
 # Argon2id shares no memory, and under the detector it would take half of the tests' time.
 RACE := -race -gcflags=golang.org/x/crypto/argon2=-race=false
 
-.PHONY: build quick test lint tools bench fuzz dist install-check
+.PHONY: build quick test model lint tools bench fuzz dist install-check
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
@@ -21,6 +21,12 @@ quick:
 test: tools lint
 	go build $(RACE) -o bin/race/ ./cmd/...
 	HUUDIS_TEST_BIN=$(CURDIR)/bin/race scripts/test.sh $(RACE) ./...
+
+# The model test, long. Seed 0 is a new one each time.
+SEQUENCES ?= 200
+SEED ?= 0
+model:
+	go test -count=1 -timeout 0 -v ./e2e/model -args -rapid.checks=$(SEQUENCES) -rapid.seed=$(SEED) -rapid.shrinktime=2m
 
 lint: $(GOLANGCI)
 	go vet ./...

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
 	"regexp"
 	"strings"
 	"testing"
@@ -50,4 +51,30 @@ func TestAddUserAndInviteWorkBeforeAndWhileTheServerRuns(t *testing.T) {
 	if !strings.Contains(invitation.From, "id@example.com") || strings.Contains(server.Log.String(), "lnk_") {
 		t.Errorf("the mail is from %s, or its link was logged", invitation.From)
 	}
+}
+
+func TestRevokeClientEndsWhatRemovingAProductOnlySuspends(t *testing.T) {
+	t.Parallel()
+	with, without := site("", bareWiki), site("", "respond gone")
+	server := testenv.StartCaddy(t, with)
+	server.AddUser(ada)
+	b, wiki := testenv.NewBrowser(t, nil), server.URL("wiki", "/")
+	b.SignIn(wiki, ada).Want(t, 200)
+	reload := func(caddyfile string) {
+		server.Configure(caddyfile)
+		testenv.Must(t, server.Reload())
+	}
+	reload(without)
+	if _, err := server.Huudis("", "revoke-client"); !strings.Contains(fmt.Sprint(err), "name the client") {
+		t.Errorf("with no id: %v", err)
+	}
+	if out, err := server.Huudis("", "revoke-client", "wiki"); err != nil || !strings.Contains(out, "Sessions ended: 1") {
+		t.Fatalf("printed %q, %v", out, err)
+	}
+	reload(with)
+	testenv.Eventually(t, "the server to hear of it", func() bool {
+		page, err := b.Try(testenv.Request(http.MethodGet, wiki, ""))
+		return err == nil && page.Status == 401
+	})
+	b.Open(wiki).Want(t, 200)
 }

@@ -6,7 +6,10 @@ import (
 	"github.com/huudis/huudis/internal/testenv"
 )
 
-const logout = "/api/v1/auth/logout"
+const (
+	logout     = "/api/v1/auth/logout"
+	oidcLogout = issuer + "/api/v1/oidc/logout"
+)
 
 func TestSignOutKillsEveryCopyOfThisBrowsersCookieAndNothingElse(t *testing.T) {
 	t.Parallel()

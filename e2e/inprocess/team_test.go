@@ -31,7 +31,7 @@ type person struct {
 	workspace, account string
 }
 
-type thing struct{ ID, AccountID, WorkspaceID, Name, Secret, AccessToken, Tenant string }
+type thing struct{ ID, Email, AccountID, WorkspaceID, Name, Secret, AccessToken, Tenant string }
 
 // newPerson signs in at the provider. The first page that they open at the wiki gets them its cookie.
 func (w *world) newPerson(email string) person {
@@ -124,4 +124,38 @@ func upstreamHeader(t testing.TB, page *testenv.Page) textproto.MIMEHeader {
 		}
 	}
 	return got
+}
+
+type auditRow struct {
+	ID, ActorID, Outcome, IPAddress, UserAgent string
+	Metadata                                   struct{ UserID, Reason string }
+}
+
+// audit reads all of the workspace's rows of one type, newest first.
+func (p person) audit(event string) (rows []auditRow) {
+	p.Helper()
+	for cursor := ""; ; cursor = rows[len(rows)-1].ID {
+		page := dataOf[[]auditRow](p.world, p.api("GET /account/audit?limit=100&event="+event+"&cursor="+cursor, ""), 200)
+		if rows = append(rows, page...); len(page) < 100 {
+			return rows
+		}
+	}
+}
+
+// newClient registers a public client, and returns its id.
+func (p person) newClient() string {
+	p.Helper()
+	return p.create("/oidc/clients", `{"name": "App", "public": true, "redirectUris": ["`+appCallback+`"],
+		"postLogoutRedirectUris": ["https://app.example.com/bye"], "grantTypes": ["authorization_code", "refresh_token", "device_code"]}`).ID
+}
+
+// allow answers a consent page, and redeems the code.
+func (w *world) allow(client string, consent *testenv.Page) tokens {
+	w.Helper()
+	return w.tokensOf(w.redeem(client, consent.Want(w, 200, "Allow App?").Submit().Location().Query().Get("code")))
+}
+
+func (w *world) userinfo(held tokens) *testenv.Page {
+	w.Helper()
+	return w.withBearer(issuer+"/api/v1/oidc/userinfo", held.Access)
 }

@@ -51,6 +51,8 @@ type setup struct {
 	wiki   gate.Options
 	// These are the wiki's too.
 	serviceAccounts, forwardToken bool
+	audience                      []string
+	accessTokenTTL                time.Duration
 }
 
 // world is a provider and two gates, and the network between them and a browser.
@@ -115,6 +117,9 @@ func (w *world) configure(s setup) {
 		idp.Client{ID: "reports", RedirectURIs: []string{appCallback}, Secret: reportsSecret})
 	for _, o := range gates {
 		own := idp.Gate{Product: o.Product, RedirectURIs: o.RedirectURIs(), ServiceAccounts: s.serviceAccounts}
+		if o.Product == s.wiki.Product {
+			own.AccessTokenTTL = s.accessTokenTTL
+		}
 		if o.APIKeys {
 			own.KeysBy = cmp.Or(contract.Tenancy(o.Tenant), contract.ByUser)
 		}
@@ -134,7 +139,7 @@ func (w *world) configure(s setup) {
 			Issuer: w.issuer, Directory: provider.InProcess(), Memory: w.memory, Keyring: w.backend.Keyring(), Log: slog.New(slog.NewTextHandler(w.log, nil)),
 		}
 		if o.Product == "wiki" {
-			manager.Audience, manager.ServiceAccounts, manager.ForwardToken = []string{"wiki-cli"}, s.serviceAccounts, s.forwardToken
+			manager.Audience, manager.ServiceAccounts, manager.ForwardToken = append([]string{"wiki-cli"}, s.audience...), s.serviceAccounts, s.forwardToken
 		}
 		g, err := gate.New(o, gate.Wiring{Sessions: session.NewManager(manager), Notary: provider.InProcess(), Metrics: w.metrics, Now: w.clock.Now})
 		testenv.Must(w, err)

@@ -86,18 +86,26 @@ func (v *Visit) Establish(claim signin.Claim) (bool, error) {
 		v.SetCookie(contract.PendingCookie, outcome.Pending, signin.PendingTTL)
 		return false, nil
 	}
-	if earlier != nil && earlier.User.ID != claim.UserID { // the browser has changed hands
-		err = v.endAll(store.ReasonUserSwitch)
-		v.drop(contract.GuestCookie)
-	} else {
-		err = v.expireGuests()
-	}
-	if err != nil {
+	if err := v.makeWayFor(claim.UserID); err != nil {
 		return false, err
 	}
 	v.drop(contract.PendingCookie)
 	v.SetCookie(contract.LoginCookie, outcome.LoginSecret, loginCookieLife)
 	return true, nil
+}
+
+// makeWayFor deals with the browser's earlier logins, once a user has signed in with it.
+func (v *Visit) makeWayFor(userID string) error {
+	switch {
+	case v.own == nil || v.own.User.ID == userID:
+	case !v.own.Expired: // the browser is changing hands, so its guests are the earlier user's
+		return v.endAll(store.ReasonUserSwitch)
+	default:
+		if err := v.site.SignIn.SignOut.Login(v.R.Context(), v.own.Login, store.ReasonUserSwitch, v.Peer); err != nil {
+			return err
+		}
+	}
+	return v.expireGuests()
 }
 
 // Begin is Establish, and sends the browser on.

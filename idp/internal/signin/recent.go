@@ -52,7 +52,10 @@ func (r Recent) SessionID() string { return r.sessionID }
 
 func (r Recent) stands(ctx context.Context, db *store.Reader) error {
 	if r.sessionID == "" {
-		_, err := db.LoginByToken(ctx, r.login.TokenHash)
+		login, err := db.LoginByToken(ctx, r.login.TokenHash)
+		if err == nil && login.Expired {
+			return store.ErrNotFound
+		}
 		return err
 	}
 	session, err := db.Session(ctx, r.sessionID)

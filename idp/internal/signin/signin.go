@@ -4,6 +4,7 @@
 package signin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -159,8 +160,8 @@ func (s *Service) saveLogin(ctx context.Context, tx *store.Tx, c Claim, login st
 	}
 	if c.raises != nil {
 		// A factor alone does not make an old sign-in recent, or revive an ended one.
-		if _, err := tx.Login(ctx, c.raises.ID); err != nil {
-			return err
+		if raised, err := tx.Login(ctx, c.raises.ID); err != nil || raised.Expired {
+			return cmp.Or(err, ErrRefused)
 		}
 		login.ID, login.AuthTime = c.raises.ID, c.raises.AuthTime
 	}

@@ -47,6 +47,9 @@ func TestContract(t *testing.T) {
 			{"audit rows go when the retention has passed", auditRetention},
 			{"audit rows are counted by day, and their types listed", activity},
 			{"one of many spends an invitation", raceForInvitation},
+			{"a revoked machine token is remembered for a day at most, and only if a gate could take it", machineRevocations},
+			{"guests whom no workspace knows are swept, and nobody else", guestsAreSwept},
+			{"an expired login is kept while it has a session", loginOutlivedBySession},
 			{"what has expired is not found, and is swept", expiry},
 		} {
 			t.Run(test.name, func(t *testing.T) { test.run(fixture{t, s}) })

@@ -34,8 +34,8 @@ type Login struct {
 
 // loginIsLive tests the login l at the time $1. A gate refreshes a session only when its
 // browser comes by, so that counts as a use of the login too. Another client's refresh
-// does not: a server could keep that up with nobody at the browser.
-const loginIsLive = `(l.expires_at > $1 OR EXISTS (SELECT 1 FROM sessions s
+// does not: a server could keep that up with nobody at the browser. An expiry of zero is final.
+const loginIsLive = `(l.expires_at > $1 OR l.expires_at > 0 AND EXISTS (SELECT 1 FROM sessions s
 	WHERE s.user_id = l.user_id AND s.login_id = l.id AND s.renew_at IS NOT NULL AND s.expires_at > $1))`
 
 const selectLogin = `
@@ -89,9 +89,9 @@ func (tx *Tx) UseLogin(ctx context.Context, l Login, expires time.Time) (Proof, 
 		RETURNING amr, mfa, auth_time`, tx.millis(), instant(expires), l.TokenHash)
 }
 
-// ExpireLogin makes a guest's login expire now. Its sessions carry on.
+// ExpireLogin makes a login expire now. Its sessions carry on.
 func (tx *Tx) ExpireLogin(ctx context.Context, id string) error {
-	return tx.exec(ctx, `UPDATE logins SET expires_at = $2 WHERE id = $1 AND expires_at > $2`, id, tx.millis())
+	return tx.exec(ctx, `UPDATE logins SET expires_at = 0 WHERE id = $1`, id)
 }
 
 func selectedLogins(sel Selection) *where {
@@ -103,15 +103,28 @@ func selectedLogins(sel Selection) *where {
 	return w
 }
 
-// DropLogins removes the selected logins that are not guests'. A login that is kept loses
-// its cookie, which may have been copied; the caller gives its browser a new one.
+// DropLogins removes the selected logins that are not guests'.
+//
+// A login that is kept loses its cookie, which may have been copied; the caller gives its
+// browser a new one. The login of a session that is kept only expires, so that its browser
+// can still sign out of that session.
 func (tx *Tx) DropLogins(ctx context.Context, sel Selection) error {
-	w := selectedLogins(sel)
-	w.and(`workspace_id = ''`)
-	if err := tx.exec(ctx, `DELETE FROM logins`+w.String(), w.args...); err != nil || sel.KeepLoginID == "" {
+	const ofKeptSession = `(SELECT login_id FROM sessions WHERE id = ? AND NOT device)`
+	dropped := selectedLogins(sel)
+	dropped.and(`workspace_id = ''`)
+	dropped.match(`id NOT IN `+ofKeptSession, sel.KeepSessionID)
+	if err := tx.exec(ctx, `DELETE FROM logins`+dropped.String(), dropped.args...); err != nil {
 		return err
 	}
-	return tx.exec(ctx, `UPDATE logins SET token_hash = $2 WHERE id = $1`, sel.KeepLoginID, ident.Hash(ident.Secret("")))
+	switch {
+	case sel.KeepLoginID != "":
+		return tx.exec(ctx, `UPDATE logins SET token_hash = $2 WHERE id = $1`, sel.KeepLoginID, ident.Hash(ident.Secret("")))
+	case sel.KeepSessionID != "":
+		expired := new(where)
+		expired.match(`id IN `+ofKeptSession, sel.KeepSessionID)
+		return tx.exec(ctx, `UPDATE logins SET expires_at = 0`+expired.String(), expired.args...)
+	}
+	return nil
 }
 
 // DropGuestLogins removes the selected logins that are guests'.

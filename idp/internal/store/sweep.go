@@ -42,7 +42,7 @@ func (s *Store) Sweep(ctx context.Context, auditRetention time.Duration) (int64,
 		{table: "machine_tokens", key: "id", keep: contract.StreamOverrun},
 		{table: "remote_sessions", key: "id", keep: contract.StreamOverrun},
 		// A login takes its codes and device approvals with it, and its browser's way to sign out.
-		{table: "logins", key: "id", keep: time.Hour, also: ` AND NOT EXISTS
+		{table: "logins", key: "id", keep: time.Hour, also: ` AND last_used_at < $1 AND NOT EXISTS
 			(SELECT 1 FROM sessions s WHERE s.user_id = logins.user_id AND s.login_id = logins.id AND NOT s.device)`},
 		{table: "spent_vouchers", key: "id", keep: clockSkew},
 		{table: "changes", key: "seq"},

@@ -140,3 +140,44 @@ func FuzzVerifyAccess(f *testing.F) {
 		}
 	})
 }
+
+func TestLongLivedTokenKeepsOnlyTheKeyThatSignedIt(t *testing.T) {
+	for _, recorded := range []bool{true, false} { // schema 6 did not record a token's key
+		signer, s := newSigner(t)
+		pass := func(d time.Duration) {
+			for range 3 { // to publish a successor, to retire a key, and to withdraw it
+				s.Clock.Advance(d / 3)
+				testenv.Must(t, signer.Keys.Maintain(t.Context()))
+			}
+		}
+		testenv.Must(t, signer.Keys.Ensure(t.Context(), RS256))
+		raw, kid, err := signer.MachineAccess(contract.Claims{Subject: "svc_1"})
+		testenv.Must(t, err)
+		instance, err := s.Instance(t.Context())
+		testenv.Must(t, err)
+		row := store.MachineToken{Owned: store.Owned{ID: "sess_1", WorkspaceID: instance.RootWorkspaceID}, ExpiresAt: s.Clock.Now().Add(5 * 365 * day)}
+		if recorded {
+			row.SigningKeyID = kid
+		}
+		s.Must(func(ctx context.Context, tx *store.Tx) error { return store.MachineTokens.Insert(ctx, tx, &row) })
+
+		for range 4 {
+			pass(90 * day)
+			pass(6 * day)
+		}
+		if _, err := signer.VerifyAccess(raw); err != nil {
+			t.Fatal("the token's own key was withdrawn")
+		}
+		if keys := published(t, signer).Keys; len(keys) != 3 {
+			t.Errorf("%d keys are published, want the token's and the newest of each algorithm", len(keys))
+		}
+		s.Must(func(ctx context.Context, tx *store.Tx) error {
+			_, err := tx.RevokeMachineTokens(ctx, store.Selection{WorkspaceID: row.WorkspaceID})
+			return err
+		})
+		pass(time.Hour)
+		if set := published(t, signer); len(set.Key(kid)) > 0 {
+			t.Error("the key is still published after its token was revoked")
+		}
+	}
+}

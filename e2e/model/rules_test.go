@@ -1,0 +1,334 @@
+package model
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+// kind is a kind of credential.
+type kind string
+
+const (
+	login         kind = "login"
+	guestLogin    kind = "guest login"
+	pendingSignIn kind = "pending sign-in"
+	// cookie is a gate's session, and appSession any other client's.
+	cookie         kind = "product cookie"
+	appSession     kind = "app session"
+	accessToken    kind = "access token"
+	code           kind = "code"
+	deviceApproval kind = "device approval"
+	consent        kind = "consent"
+	resetLink      kind = "reset link"
+	addressLink    kind = "address link"
+	invitation     kind = "invitation"
+	accessKey      kind = "access key"
+	keyToken       kind = "access key's token"
+	apiKey         kind = "API key"
+	serviceToken   kind = "service account's token"
+	stream         kind = "stream"
+	// replaced is a login's earlier cookie, or a session's earlier refresh token.
+	replaced kind = "replaced secret"
+)
+
+var (
+	grants  = []kind{cookie, appSession, code, deviceApproval}
+	signIns = append([]kind{login, guestLogin, pendingSignIn}, grants...)
+	links   = []kind{resetLink, addressLink}
+	keys    = []kind{accessKey, keyToken, apiKey}
+)
+
+type user struct {
+	id, password string
+	// email is the address in use, and spare another that the user can change to.
+	email, spare string
+	// seed is that of the user's authenticator app, if they have one.
+	seed              string
+	disabled, deleted bool
+	first             *account
+	// guestOf is set for someone who came through an account's own provider.
+	guestOf *provider
+}
+
+type account struct {
+	id, workspace string
+	members       map[*user]string
+	// hasService is whether it has enabled the wiki.
+	hasService, deleted bool
+	// robot is the token of a service account that may do all in the workspace.
+	robot, robotID string
+	client         *client
+	provider       *provider
+}
+
+type provider struct {
+	id       string
+	account  *account
+	disabled bool
+	// guests are by their subject.
+	guests map[string]*user
+}
+
+type client struct {
+	id, secret string
+	// site is set for a product, and account for a client that an account has registered.
+	site    string
+	account *account
+	// These are what the configuration now says.
+	removed, requiresMFA, hasAdminScope bool
+}
+
+// credential is anything that grants access, or can later grant it.
+type credential struct {
+	kind   kind
+	number int
+	// user holds it or, for a key or an invitation, made it.
+	user *user
+	// account is the one that an invitation, a key or a guest's login is for.
+	account *account
+	client  *client
+	// login is what a session, a code or an approval was made from.
+	login *credential
+	// parent is what an access token, a key's token or a stream ends with.
+	parent *credential
+	// email and role are an invitation's. An address link has the email too.
+	email, role         string
+	mfa, admin, device  bool
+	signedInAt, expires time.Time
+	ended               bool
+
+	// id and secret are the provider's names for it.
+	id, secret string
+	// idToken is an app session's.
+	idToken string
+	// try shows it to the provider, and reports whether it worked.
+	try func() bool
+	// spend is set for what works only once. It checks the outcome for itself.
+	spend func()
+	// harmlessTry is set if such a credential can be tried without spending it.
+	harmlessTry bool
+}
+
+// model is what should be true.
+type model struct {
+	clock *testenv.Clock
+	// idle is refresh_token_ttl.
+	idle        time.Duration
+	users       []*user
+	accounts    []*account
+	credentials []*credential
+}
+
+func (m *model) add(c credential) *credential {
+	c.number = len(m.credentials) + 1
+	m.credentials = append(m.credentials, &c)
+	return &c
+}
+
+func (m *model) in(d time.Duration) time.Time { return m.clock.Now().Add(d) }
+
+func (c *credential) revoked() bool { return c.ended || c.parent != nil && c.parent.revoked() }
+
+// alive is whether a credential should work now.
+func (m *model) alive(c *credential) bool {
+	switch {
+	case c.revoked():
+		return false
+	case c.kind == stream:
+		return true // it outlasts its token, and keeps the rules that it opened under
+	case !c.expires.IsZero() && !m.clock.Now().Before(c.expires):
+		return false
+	case c.kind == accessKey:
+		return !c.user.disabled
+	case c.kind == pendingSignIn:
+		return c.user.seed != ""
+	case c.client != nil && c.kind != consent:
+		return !c.client.removed && (c.mfa || !c.client.requiresMFA)
+	}
+	return true
+}
+
+// use restarts the idle timeout. A browser that uses a product is using its login too.
+func (m *model) use(c *credential) {
+	c.expires = m.in(m.idle)
+	if c.kind == cookie {
+		m.use(c.login)
+	}
+}
+
+// ownAccount is the one that a user's tokens name, or nil.
+func (m *model) ownAccount(u *user) *account {
+	if u.first.members[u] != "" {
+		return u.first
+	}
+	for _, a := range m.accounts {
+		if a.members[u] == "owner" {
+			return a
+		}
+	}
+	return nil
+}
+
+// isLastOwner reports whether no other owner of the account can sign in.
+func (a *account) isLastOwner(u *user) bool {
+	for other, role := range a.members {
+		if other != u && role == "owner" && !other.disabled {
+			return false
+		}
+	}
+	return a.members[u] == "owner"
+}
+
+func rank(role string) int { return slices.Index([]string{"member", "admin", "owner"}, role) }
+
+// join never lowers a role.
+func (a *account) join(u *user, role string) {
+	if rank(role) > rank(a.members[u]) {
+		a.members[u] = role
+	}
+}
+
+// The rest of this file is what ends what.
+
+func (m *model) end(chosen func(*credential) bool, kinds ...kind) {
+	for _, c := range m.credentials {
+		if slices.Contains(kinds, c.kind) && chosen(c) {
+			c.ended = true
+		}
+	}
+}
+
+func (u *user) holds(c *credential) bool { return c.user == u }
+
+func (u *user) isInvitedBy(c *credential) bool { return c.email == u.email }
+
+func (m *model) signedOutOfProduct(session *credential) {
+	m.end(func(c *credential) bool { return c.login == session.login && c.client == session.client }, grants...)
+}
+
+func (m *model) signedOutOfLogin(l *credential) {
+	l.ended = true
+	m.end(func(c *credential) bool { return c.login == l && !(c.kind == appSession && c.device) }, grants...)
+}
+
+// signedOutEverywhere spares the login or the session through which the user acted, if given.
+// Such a session's login only expires, so that its browser can still sign out of the session.
+func (m *model) signedOutEverywhere(u *user, kept *credential) {
+	var expiring *credential
+	if kept != nil && kept.kind == appSession {
+		expiring = kept.login
+		expiring.expires = m.clock.Now()
+	}
+	m.end(func(c *credential) bool { return c.user == u && c != kept && c != expiring }, signIns...)
+}
+
+func (m *model) passwordChanged(u *user, kept *credential) {
+	m.signedOutEverywhere(u, kept)
+	m.end(u.holds, links...)
+}
+
+func (m *model) passwordReset(u *user) {
+	m.passwordChanged(u, nil)
+	m.end(u.holds, invitation)
+	m.end(u.holds, keys...)
+}
+
+func (m *model) emailChanged(u *user) {
+	m.end(u.holds, grants...)
+	m.end(u.holds, pendingSignIn, resetLink, addressLink)
+	m.end(u.isInvitedBy, invitation)
+	u.email, u.spare = u.spare, u.email
+}
+
+func (m *model) lastFactorRemoved(u *user) {
+	u.seed = ""
+	m.end(func(c *credential) bool { return c.user == u && c.mfa }, grants...)
+	for _, c := range m.credentials {
+		if c.user == u && c.kind == login {
+			c.mfa = false
+		}
+	}
+}
+
+func (m *model) userDisabled(u *user) {
+	u.disabled = true
+	m.passwordChanged(u, nil)
+	m.end(u.holds, invitation, keyToken, apiKey)
+}
+
+func (m *model) userDeleted(u *user) {
+	u.deleted = true
+	m.passwordReset(u)
+	m.end(u.holds, consent)
+	m.end(u.isInvitedBy, invitation)
+	for _, a := range m.accounts {
+		wasMember := a.members[u] != ""
+		if delete(a.members, u); wasMember && len(a.members) == 0 {
+			m.accountDeleted(a)
+		}
+	}
+}
+
+func (m *model) accountDeleted(a *account) {
+	a.deleted = true
+	m.clientRevoked(a.client)
+	m.end(func(c *credential) bool { return c.account == a }, guestLogin, invitation, serviceToken)
+	for _, u := range m.users {
+		u.deleted = u.deleted || u.guestOf != nil && u.guestOf.account == a
+	}
+}
+
+func (m *model) roleLowered(u *user, a *account) {
+	m.end(func(c *credential) bool { return c.account == a && (u.holds(c) || u.isInvitedBy(c)) }, invitation)
+}
+
+func (m *model) memberRemoved(u *user, a *account) {
+	delete(a.members, u)
+	m.roleLowered(u, a)
+	m.end(func(c *credential) bool { return c.user == u && c.account == a }, keys...)
+}
+
+func (m *model) consentWithdrawn(given *credential) {
+	given.ended = true
+	m.end(func(c *credential) bool { return c.user == given.user && c.client == given.client }, grants...)
+}
+
+func (m *model) endUserRevoked(u *user, a *account) {
+	m.end(func(c *credential) bool { return c.user == u && c.account == a }, guestLogin)
+	m.end(func(c *credential) bool { return c.user == u && c.client.account == a }, grants...)
+}
+
+func (p *provider) brought(c *credential) bool { return c.user.guestOf == p }
+
+func (m *model) providerDisabled(p *provider) {
+	p.disabled = true
+	m.end(p.brought, guestLogin, code)
+}
+
+func (m *model) providerDeleted(p *provider) { m.end(p.brought, signIns...) }
+
+// clientRevoked is for a client that is deleted, and for revoke-client.
+func (m *model) clientRevoked(cl *client) {
+	m.end(func(c *credential) bool { return c.client == cl }, append([]kind{consent, serviceToken}, grants...)...)
+}
+
+func (u *user) String() string { return cmp.Or(u.email, "guest "+u.id) }
+
+func (a *account) String() string { return "account " + a.id }
+
+func (c *client) String() string { return "client " + c.id }
+
+func (c *credential) String() string {
+	text := fmt.Sprintf("%s %d", c.kind, c.number)
+	if c.user != nil {
+		text += " of " + c.user.String()
+	}
+	if c.client != nil {
+		text += " for " + c.client.String()
+	}
+	return text
+}

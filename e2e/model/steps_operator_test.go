@@ -1,0 +1,107 @@
+package model
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/huudis/huudis/internal/testenv"
+)
+
+// These steps are the operator's.
+
+// populate starts a sequence with the operator and three users, each signed in.
+func (r *run) populate() {
+	r.operator = &user{email: "ops@example.com", password: testenv.Password}
+	var err error
+	r.operator.id, err = r.commands.AddUser(r.Context(), r.operator.email, "", r.operator.password, true)
+	testenv.Must(r, err)
+	r.root = r.adoptAccount(r.operator)
+	r.addUser("ada@example.com", "ada@example.net")
+	r.addUser("bob@example.com", "bob@example.net")
+	r.addUser("cyd@example.com", "cyd@example.net")
+}
+
+// addUser adds a user whose account has a client and a provider of its own.
+func (r *run) addUser(email, spare string) {
+	u := &user{email: email, spare: spare, password: testenv.Password}
+	var err error
+	u.id, err = r.commands.AddUser(r.Context(), email, "", u.password, false)
+	testenv.Must(r, err)
+	r.users = append(r.users, u)
+	u.first = r.adoptAccount(u)
+	r.addProvider(u.first)
+	r.addClient(u.first)
+}
+
+// adoptAccount adds the user's active account to the model, and gives it a robot.
+func (r *run) adoptAccount(owner *user) *account {
+	token := r.apiToken(owner)
+	active := data[struct{ AccountID, WorkspaceID string }](r, r.api(token, "", "GET /authz/whoami", ""), http.StatusOK)
+	a := &account{id: active.AccountID, workspace: active.WorkspaceID, members: map[*user]string{owner: "owner"}}
+	r.accounts = append(r.accounts, a)
+
+	create := func(path, body string) thing { return r.created(r.api(token, "", "POST /iam/"+path, body)) }
+	a.robotID = create("service-accounts", `{"name": "Robot"}`).ID
+	policy := create("policies", `{"name": "All", "document": {"Statement": {"Effect": "Allow", "Action": "*", "Resource": "*"}}}`)
+	create("policy-attachments", fmt.Sprintf(`{"policyId": %q, "principalType": "service_account", "principalId": %q}`, policy.ID, a.robotID))
+	a.robot = create("service-accounts/"+a.robotID+"/tokens", `{"expiresIn": 100000000}`).AccessToken
+	c := r.add(credential{kind: serviceToken, account: a, secret: a.robot})
+	c.try = func() bool { return r.tryMachineToken(c) }
+	return a
+}
+
+func (r *run) stepResetUser() {
+	u, keepFactors := pick(r, r.users, r.isPerson), oneOf(r, false, true)
+	_, err := r.commands.ResetUser(r.Context(), u.email, r.newPassword(u), keepFactors)
+	testenv.Must(r, err)
+	r.passwordReset(u)
+	if u.disabled = false; !keepFactors {
+		u.seed = ""
+	}
+}
+
+func (r *run) stepToggleUser() {
+	u := pick(r, r.users, r.isPerson)
+	token := r.apiToken(r.operator)
+	if u.disabled {
+		r.api(token, "", "POST /ops/end-users/"+u.id+"/enable", "").Want(r, http.StatusOK)
+		u.disabled = false
+		return
+	}
+	r.api(token, "", "POST /ops/end-users/"+u.id+"/disable", "").Want(r, http.StatusOK)
+	r.userDisabled(u)
+}
+
+// stepJoinRoot is the invite command, which leaves any open invitation as it is.
+func (r *run) stepJoinRoot() {
+	u := pick(r, r.users, r.isPerson)
+	_, err := r.commands.Invite(r.Context(), u.email, "member")
+	testenv.Must(r, err)
+	r.root.join(u, "member")
+}
+
+func (r *run) stepReconfigure() {
+	switch c := r.tool; oneOf(r, "scope", "require_mfa", "presence") {
+	case "scope":
+		c.hasAdminScope = !c.hasAdminScope
+	case "require_mfa":
+		c.requiresMFA = !c.requiresMFA
+	case "presence":
+		c.removed = !c.removed
+	}
+	r.reload()
+}
+
+func (r *run) stepRevokeClient() {
+	c := pick(r, []*client{r.wiki, r.tool}, always)
+	_, err := r.commands.RevokeClient(r.Context(), c.id, false)
+	testenv.Must(r, err)
+	r.clientRevoked(c)
+}
+
+func (r *run) stepMakeLongLivedToken() {
+	token := r.created(r.asRobot(r.root, "POST /iam/service-accounts/"+r.root.robotID+"/tokens", `{"audience": "wiki"}`))
+	c := r.add(credential{kind: serviceToken, account: r.root, client: r.wiki, id: token.ID, secret: token.AccessToken, expires: r.in(90 * 24 * time.Hour)})
+	c.try = func() bool { return r.tryMachineToken(c) }
+}

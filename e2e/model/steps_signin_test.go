@@ -1,0 +1,297 @@
+package model
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/huudis/huudis/internal/ident"
+	"github.com/huudis/huudis/internal/testenv"
+	"github.com/huudis/huudis/internal/testenv/standin"
+)
+
+// These steps make logins, sessions and what lies between.
+
+func (r *run) isPerson(u *user) bool { return u != r.operator && u.guestOf == nil && !u.deleted }
+
+func (r *run) canSignIn(u *user) bool { return r.isPerson(u) && !u.disabled }
+
+// anyBrowser picks one that is not the operator's.
+func (r *run) anyBrowser() *browser {
+	return pick(r, r.browsers, func(b *browser) bool { return b.login == nil || b.login.user != r.operator })
+}
+
+// live picks a credential of one of the kinds that works, and is not the operator's.
+func (r *run) live(kinds ...kind) *credential {
+	return pick(r, r.credentials, func(c *credential) bool {
+		return slices.Contains(kinds, c.kind) && r.alive(c) && c.user != r.operator
+	})
+}
+
+func (r *run) stepSignIn() { r.signIn(r.anyBrowser(), pick(r, r.users, r.canSignIn)) }
+
+func (r *run) stepBeginSignIn() {
+	u := pick(r, r.users, func(u *user) bool { return r.canSignIn(u) && u.seed != "" })
+	b := r.newBrowser()
+	b.Post(issuer+"/login", form("email", u.email, "password", u.password)).Want(r, http.StatusOK, "One more step")
+	c := r.add(credential{kind: pendingSignIn, user: u, secret: b.Cookie(issuer, pendingCookie), expires: r.in(10 * time.Minute)})
+	// Each try takes a fresh code and so half a minute. A dead one is therefore tried just once.
+	finish := func(typed string) bool {
+		c.try, c.spend = nil, nil
+		b = r.newBrowser()
+		b.plant(pendingCookie, c.secret)
+		b.Post(issuer+"/mfa", form("code", typed))
+		return b.Cookie(issuer, loginCookie) != ""
+	}
+	c.try = func() bool { return u.seed != "" && finish(r.nextCode(u.seed)) }
+	c.spend = func() {
+		typed := r.nextCode(u.seed)
+		if r.expect(c, func() bool { return finish(typed) }) {
+			r.established(b, u, true).signedInAt = r.clock.Now()
+		}
+		c.ended = true
+	}
+}
+
+func (r *run) stepCopyLogin() {
+	victim := r.signedIn()
+	thief := r.newBrowser()
+	thief.plant(loginCookie, victim.login.secret)
+	thief.login = victim.login
+}
+
+func (r *run) tenant() *account {
+	return pick(r, r.accounts, func(a *account) bool { return a != r.root && !a.deleted })
+}
+
+func (r *run) stepGuestSignIn() {
+	b, a, subject := r.anyBrowser(), r.tenant(), oneOf(r, "gus", "gwen")
+	p := a.provider
+	r.outside.Set(standin.Scene{Person: standin.Person{Subject: subject}})
+	dialog := b.Open(issuer + "/social/" + p.id)
+	if p.disabled {
+		dialog.Want(r, http.StatusNotFound)
+		return
+	}
+	dialog.Press("Allow").Want(r, http.StatusFound)
+	if p.guests[subject] == nil {
+		p.guests[subject] = &user{guestOf: p}
+		r.users = append(r.users, p.guests[subject])
+	}
+	l := b.guests[a]
+	if l != nil && l.user != p.guests[subject] {
+		r.signedOutOfLogin(l)
+	}
+	if l == nil || l.ended {
+		l = r.add(credential{kind: guestLogin, user: p.guests[subject], account: a})
+		l.try = func() bool { return r.tryGuestLogin(l) }
+	} else {
+		r.noteReplaced(l, r.tryGuestLogin)
+	}
+	b.guests[a], l.secret = l, b.Cookie(issuer, guestCookie)
+	r.use(l)
+	r.authorize(b, a.client).spend()
+}
+
+func (r *run) stepOpenProduct() {
+	b, product := r.signedIn(), pick(r, []*client{r.shop, r.wiki}, always)
+	name := product.id + "_session"
+	// The credential takes the cookie over from the browser, so each visit makes a new session.
+	stop := b.Stop
+	b.Stop = func(u *url.URL) bool { return u.Path == "/" }
+	set := b.Open(product.site+"/api/v1/auth/start").Want(r, http.StatusFound).Cookie(name)
+	b.Stop = stop
+	b.SetCookie(product.site, name, "")
+
+	c := r.add(credential{kind: cookie, user: b.login.user, login: b.login, client: product, mfa: b.login.mfa, secret: set.Value})
+	keptUntil := r.in(time.Duration(set.MaxAge) * time.Second)
+	c.try = func() bool { return r.tryCookie(c, &keptUntil) }
+	r.use(c)
+}
+
+func authorizeURL(c *client) string {
+	return issuer + "/api/v1/oidc/authorize?" + form("response_type", "code", "client_id", c.id, "redirect_uri", callback,
+		"scope", c.scope(), "code_challenge", ident.Digest(verifier), "code_challenge_method", "S256").Encode()
+}
+
+// app picks a client that will take the browser's own login as it is.
+func (r *run) app(b *browser) *client {
+	return pick(r, r.apps(), func(c *client) bool { return !c.removed && (b.login.mfa || !c.requiresMFA) })
+}
+
+func (r *run) stepAuthorize() {
+	b := r.signedIn()
+	cl := r.app(b)
+	r.authorize(b, cl).spend()
+	r.authorize(b, cl) // this one is held back
+}
+
+// authorize gets a code, for the browser's guest login in the client's account if it has one.
+func (r *run) authorize(b *browser, cl *client) *credential {
+	l := b.login
+	if guest := b.guests[cl.account]; guest != nil && r.alive(guest) {
+		l = guest
+	}
+	page := b.Open(authorizeURL(cl))
+	asked := page.Status == http.StatusOK
+	r.same(l, "being asked for consent", asked, r.noteConsent(l.user, cl))
+	if asked {
+		page = page.Submit()
+	}
+	c := r.approval(code, l, cl, page.Want(r, http.StatusFound).Location().Query().Get("code"), time.Minute)
+	r.redeemable(c, "grant_type", "authorization_code", "code", c.secret, "redirect_uri", callback, "code_verifier", verifier)
+	return c
+}
+
+// noteConsent reports whether the user had yet to give it.
+func (r *run) noteConsent(u *user, cl *client) bool {
+	given := slices.ContainsFunc(r.credentials, func(c *credential) bool {
+		return c.kind == consent && c.user == u && c.client == cl && r.alive(c)
+	})
+	if given || cl.account == nil {
+		return false
+	}
+	r.add(credential{kind: consent, user: u, client: cl})
+	return true
+}
+
+func (r *run) stepApproveDevice() {
+	b := r.signedIn()
+	cl := r.app(b)
+	for range 3 { // so that one is still there after another has been spent
+		r.approveDevice(b, cl)
+	}
+}
+
+func (r *run) approveDevice(b *browser, cl *client) {
+	request := testenv.JSON[struct {
+		Code string `json:"device_code"`
+		Page string `json:"verification_uri_complete"`
+	}](r, r.oauth(cl, "device_authorization", "scope", cl.scope()).Want(r, http.StatusOK))
+	b.Open(request.Page).Submit().Want(r, http.StatusOK, "approved")
+	r.noteConsent(b.login.user, cl)
+	c := r.approval(deviceApproval, b.login, cl, request.Code, 10*time.Minute)
+	r.redeemable(c, "grant_type", "urn:ietf:params:oauth:grant-type:device_code", "device_code", c.secret)
+}
+
+// approval fixes what the login proves now.
+func (r *run) approval(k kind, l *credential, cl *client, secret string, life time.Duration) *credential {
+	r.use(l)
+	return r.add(credential{
+		kind: k, user: l.user, login: l, client: cl, mfa: l.mfa, admin: cl.hasAdminScope, device: k == deviceApproval,
+		signedInAt: l.signedInAt, secret: secret, expires: r.in(life),
+	})
+}
+
+// redeemable gives a code or an approval the token request that turns it into a session.
+func (r *run) redeemable(c *credential, request ...string) {
+	var page *testenv.Page
+	c.try = func() bool {
+		page = r.oauth(c.client, "token", request...)
+		return r.worked(page, http.StatusOK, http.StatusBadRequest, http.StatusUnauthorized)
+	}
+	c.spend = func() {
+		r.expect(c, c.try)
+		session := r.add(credential{
+			kind: appSession, user: c.user, login: c.login, client: c.client, mfa: c.mfa, admin: c.admin, device: c.device,
+			signedInAt: c.signedInAt,
+		})
+		session.try = func() bool { return r.tryAppSession(session) }
+		r.takeTokens(session, page)
+		c.ended, c.spend = true, nil
+		if c.kind == code { // showing it again would end its session, so only a step does that
+			replay := c.try
+			c.try, c.parent = nil, session
+			r.replays[c] = replay
+		}
+	}
+}
+
+// takeTokens reads an answer of the token endpoint.
+func (r *run) takeTokens(session *credential, page *testenv.Page) {
+	answer := testenv.JSON[struct {
+		Access    string `json:"access_token"`
+		Refresh   string `json:"refresh_token"`
+		ID        string `json:"id_token"`
+		ExpiresIn int    `json:"expires_in"`
+	}](r, page)
+	var claims struct {
+		jwt.RegisteredClaims
+		SessionID   string `json:"sessionId"`
+		AccountID   string `json:"accountId"`
+		MFAVerified bool   `json:"mfaVerified"`
+	}
+	_, _, err := jwt.NewParser().ParseUnverified(answer.Access, &claims)
+	testenv.Must(r, err)
+	u, life := session.user, time.Duration(answer.ExpiresIn)*time.Second
+	u.id = cmp.Or(u.id, claims.Subject) // a guest's is new to us
+	r.same(session, "sub", claims.Subject, u.id)
+	r.same(session, "mfaVerified", claims.MFAVerified, session.mfa)
+	r.same(session, "its token expiring well before the idle timeout", life <= r.idle/2, true)
+	if u.first != nil {
+		r.same(session, "accountId", claims.AccountID, r.ownAccount(u).idOrNone())
+	}
+	session.id, session.secret, session.idToken = claims.SessionID, answer.Refresh, answer.ID
+	r.use(session)
+	token := r.add(credential{
+		kind: accessToken, user: u, client: session.client, parent: session, mfa: session.mfa,
+		admin: session.admin && session.client.hasAdminScope, secret: answer.Access, expires: r.in(life),
+	})
+	token.try = func() bool { return r.tryAccessToken(token) }
+}
+
+// refresh reports whether the session's refresh token was taken.
+func (r *run) refresh(session *credential) bool {
+	request := []string{"grant_type", "refresh_token", "refresh_token", session.secret}
+	page := r.oauth(session.client, "token", request...)
+	if !r.worked(page, http.StatusOK, http.StatusBadRequest, http.StatusUnauthorized) {
+		return false
+	}
+	r.replays[r.noteReplaced(session, r.introspect)] = func() bool {
+		return r.oauth(session.client, "token", request...).Status == http.StatusOK
+	}
+	r.takeTokens(session, page)
+	return true
+}
+
+func (r *run) stepRefresh() {
+	session := r.live(appSession)
+	r.expect(session, func() bool { return r.refresh(session) })
+}
+
+// stepReplay shows a code or a refresh token again while it is remembered, which ends its session.
+func (r *run) stepReplay() {
+	c := pick(r, r.credentials, func(c *credential) bool {
+		return r.replays[c] != nil && r.clock.Now().Before(c.expires) && !c.client.removed && c.user != r.operator
+	})
+	r.expect(c, r.replays[c])
+	c.parent.ended = true
+}
+
+func (r *run) isSpendable(c *credential) bool {
+	if c.kind == invitation && r.invitee(c) == nil {
+		return false
+	}
+	return c.spend != nil && r.alive(c)
+}
+
+func (r *run) stepSpend() { pick(r, r.credentials, r.isSpendable).spend() }
+
+// apiToken finds a token with which the user can call the API, or gets one.
+func (r *run) apiToken(u *user) string {
+	for _, c := range r.credentials {
+		if c.kind == accessToken && c.user == u && c.client == r.console && r.alive(c) {
+			return c.secret
+		}
+	}
+	return r.newAPIToken(r.browserOf(u)).secret
+}
+
+func (r *run) newAPIToken(b *browser) *credential {
+	r.authorize(b, r.console).spend()
+	return r.credentials[len(r.credentials)-1]
+}
