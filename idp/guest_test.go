@@ -1,4 +1,4 @@
-package idp
+package idp_test
 
 import (
 	"context"
@@ -7,12 +7,15 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/huudis/huudis/idp"
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/metrics"
 	"github.com/huudis/huudis/internal/seal"
@@ -30,21 +33,23 @@ const (
 // The first has brought a provider that says it knows her.
 type tenants struct {
 	*testing.T
-	backend         *Backend
+	backend         *idp.Backend
 	issuer, adasID  string
 	own, neighbours string // their clients
 	provider        string
 	handler         http.Handler
 }
 
-func (w *tenants) configure(config Config) Operator {
+func (w *tenants) configure(config idp.Config) idp.Operator {
 	config.Issuer, config.Owner = w.issuer, ada
-	config.Clients = []Client{{ID: "first-party", RedirectURIs: []string{appCallback}}}
-	p, err := New(w.backend, config)
+	config.Clients = []idp.Client{{ID: "first-party", RedirectURIs: []string{appCallback}}}
+	p, err := idp.New(w.backend, config)
 	testenv.Must(w, err)
 	testenv.Must(w, p.Start(w.Context()))
 	w.handler = p
-	return Operator{p}
+	operator, err := p.Operator(w.Context())
+	testenv.Must(w, err)
+	return operator
 }
 
 func newTenants(t *testing.T) *tenants {
@@ -53,15 +58,20 @@ func newTenants(t *testing.T) *tenants {
 	t.Cleanup(server.Close)
 	var err error
 	w.issuer = server.URL
-	w.backend, err = Open(Storage{DataDir: t.TempDir()}, Node{Log: slog.New(slog.DiscardHandler), Metrics: metrics.New(), Now: time.Now})
+	dir := t.TempDir()
+	w.backend, err = idp.Open(idp.Storage{DataDir: dir}, idp.Node{Log: slog.New(slog.DiscardHandler), Metrics: metrics.New(), Now: time.Now})
 	testenv.Must(t, err)
 	t.Cleanup(func() { testenv.Must(t, w.backend.Close()) })
-	w.adasID, err = w.configure(Config{SignUp: "open", AllowEgress: []string{"127.0.0.1"}}).AddUser(t.Context(), ada, "", testenv.Password, false)
+	w.adasID, err = w.configure(idp.Config{SignUp: "open", AllowEgress: []string{"127.0.0.1"}}).AddUser(t.Context(), ada, "", testenv.Password, false)
 	testenv.Must(t, err)
 
 	outside := standin.New(t)
 	outside.Set(standin.Scene{Person: standin.Person{Subject: w.adasID, Email: ada}})
-	testenv.Must(t, w.backend.store.Write(t.Context(), func(ctx context.Context, tx *store.Tx) error {
+	// Written straight to the database, since the API gives no client the scope huudis:admin.
+	db, err := store.OpenSQLite(filepath.Join(dir, "huudis.db"), store.Options{Now: time.Now, Latency: metrics.New().StoreLatency, Committed: func([]contract.Change) {}})
+	testenv.Must(t, err)
+	t.Cleanup(func() { testenv.Must(t, db.Close()) })
+	testenv.Must(t, db.Write(t.Context(), func(ctx context.Context, tx *store.Tx) error {
 		var ws store.Workspace
 		for _, id := range []string{w.neighbours, w.own} {
 			ws, err = tx.CreateAccount(ctx, "Stranger")
@@ -73,7 +83,7 @@ func newTenants(t *testing.T) *tenants {
 		}
 		return store.Providers.Insert(ctx, tx, &store.Provider{
 			Owned: store.Owned{ID: w.provider, WorkspaceID: ws.ID}, Kind: "oidc", Name: "Their SSO", Issuer: outside.Issuer(), ClientID: standin.ClientID, Enabled: true,
-			SealedSecret: w.backend.ring.Box(seal.ProviderSecret).Seal([]byte(standin.Secret), w.provider),
+			SealedSecret: w.backend.Keyring().Box(seal.ProviderSecret).Seal([]byte(standin.Secret), w.provider),
 		})
 	}))
 	return w
@@ -139,8 +149,8 @@ func TestWorkspacesOwnProviderCannotEndOrJoinARealLogin(t *testing.T) {
 
 func TestWorkspacesOwnProviderObeysTheModeAndTheEgressGuard(t *testing.T) {
 	w := newTenants(t)
-	w.configure(Config{SignUp: "invite", AllowEgress: []string{"127.0.0.1"}})
+	w.configure(idp.Config{SignUp: "invite", AllowEgress: []string{"127.0.0.1"}})
 	w.browser().Open(w.authorize(w.own, "")).Click("Their SSO").Press("Allow").Want(t, 403, "invitation")
-	w.configure(Config{SignUp: "open"})
+	w.configure(idp.Config{SignUp: "open"})
 	w.browser().Open(w.authorize(w.own, "")).Click("Their SSO").Want(t, 502, "not answering")
 }

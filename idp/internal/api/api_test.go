@@ -1,4 +1,5 @@
-package api
+// The tests are outside the package, which would otherwise be compiled twice. It is the slowest.
+package api_test
 
 import (
 	"net/http"
@@ -6,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/huudis/huudis/idp/internal/api"
 	"github.com/huudis/huudis/idp/internal/browser"
 )
 
@@ -13,7 +15,9 @@ import (
 // of two paths or of two schemas' names.
 func TestRoutesBuildAndDescribeThemselves(t *testing.T) {
 	answer := httptest.NewRecorder()
-	(&API{Site: &browser.Site{}}).routes().ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/api/v1/openapi.json", nil))
+	mux := http.NewServeMux()
+	(&api.API{Site: &browser.Site{}}).Register(mux)
+	mux.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/api/v1/openapi.json", nil))
 	if answer.Code != http.StatusOK || !strings.Contains(answer.Body.String(), `"/api/v1/iam/policies/{id}"`) {
 		t.Errorf("got %d %.300s", answer.Code, answer.Body)
 	}

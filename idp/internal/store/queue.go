@@ -7,7 +7,15 @@ import (
 
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/riverdriver"
+	"github.com/riverqueue/river/rivertype"
 )
+
+// jobClient stands for a *river.Client. If a field of Store named that, every package
+// that imports this one would compile River's generic code again.
+type jobClient interface {
+	InsertTx(ctx context.Context, tx *sql.Tx, args river.JobArgs, opts *river.InsertOpts) (*rivertype.JobInsertResult, error)
+	JobListTx(ctx context.Context, tx *sql.Tx, params *river.JobListParams) (*river.JobListResult, error)
+}
 
 // Enqueue adds a job that runs, on any node, if the transaction commits.
 func (tx *Tx) Enqueue(ctx context.Context, job river.JobArgs) error {

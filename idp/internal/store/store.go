@@ -42,7 +42,7 @@ type Store struct {
 	writer    *sql.DB
 	readers   *sql.DB
 	dialect   dialect
-	jobs      *river.Client[*sql.Tx]
+	jobs      jobClient
 	writes    prometheus.Observer
 	committed func([]contract.Change)
 	rotations rotations
