@@ -35,6 +35,7 @@ func resetUserCommand() *cobra.Command {
 		Use:   "reset-user --email ADDRESS [--keep-factors]",
 		Short: "Lets a locked-out user back in and prints the id",
 		Long: "Sets a new password, removes the user's second factors and linked providers, enables the user and signs them out everywhere. " +
+			"It also ends their keys, and the invitations that they sent. " +
 			"The password is asked for on a terminal, and otherwise read from standard input.",
 		Args: cobra.NoArgs,
 	}

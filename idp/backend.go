@@ -50,6 +50,8 @@ type Backend struct {
 	instance atomic.Pointer[store.Instance]
 	// reachable is whether the last read of the change log worked.
 	reachable atomic.Bool
+	// newest is the last of providers, for readers who must not wait for a reload.
+	newest atomic.Pointer[Provider]
 	// cursor is the last change applied. Only the follower's loop uses it.
 	cursor int64
 
@@ -76,11 +78,9 @@ func Open(storage Storage, node Node) (*Backend, error) {
 	b.keys = token.NewKeys(b.store, b.ring)
 	b.coord = coord.New(node.Now)
 	if storage.Redis != "" {
-		target, err := coord.ParseTarget(storage.Redis)
-		if err != nil {
+		if err := coord.Share(b.coord, storage.Redis, ident.Digest(node.Issuer)[:8], node.Log, node.Metrics.RedisErrors); err != nil {
 			return nil, errors.Join(err, b.Close())
 		}
-		coord.Share(b.coord, target, ident.Digest(node.Issuer)[:8], node.Log, node.Metrics.RedisErrors)
 	}
 	return b, nil
 }
@@ -186,6 +186,7 @@ func (b *Backend) serve(ctx context.Context, p *Provider) error {
 		return err
 	}
 	b.providers = append(b.providers, p)
+	b.newest.Store(p)
 	if first {
 		b.reachable.Store(err == nil)
 		ctx, b.stop = context.WithCancel(context.WithoutCancel(ctx))
@@ -203,11 +204,8 @@ func (b *Backend) retire(p *Provider) {
 	p.retired = true
 	if slices.ContainsFunc(b.providers, func(p *Provider) bool { return !p.retired }) {
 		b.providers = slices.DeleteFunc(b.providers, func(p *Provider) bool { return p.retired })
+		b.newest.Store(b.providers[len(b.providers)-1])
 	}
 }
 
-func (b *Backend) current() *Provider {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.providers[len(b.providers)-1]
-}
+func (b *Backend) current() *Provider { return b.newest.Load() }

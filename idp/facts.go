@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -70,15 +71,19 @@ func (i InProcess) Key(ctx context.Context, id string) (*contract.Key, error) {
 	return key, err
 }
 
+// clientsNow is the configuration that says what the clients are now. A stream that was
+// opened before a reload is still watched by the earlier configuration's gate.
+func (i InProcess) clientsNow() *Provider { return cmp.Or(i.p.backend.current(), i.p) }
+
 // DeclaredClient implements session.Config.Directory.
 func (i InProcess) DeclaredClient(id string) (contract.ClientTerms, bool) {
-	terms, declared := i.p.terms[id]
+	terms, declared := i.clientsNow().terms[id]
 	return terms, declared
 }
 
 // RegisteredClient implements session.Config.Directory.
 func (i InProcess) RegisteredClient(ctx context.Context, id string) (contract.ClientTerms, error) {
-	c, err := i.p.grants.Clients.Find(ctx, id)
+	c, err := i.clientsNow().grants.Clients.Find(ctx, id)
 	if err != nil {
 		return contract.ClientTerms{}, refusedIfMissing(err)
 	}

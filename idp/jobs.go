@@ -107,7 +107,13 @@ func (b *Backend) upkeep(ctx context.Context) error {
 	if err := b.keys.Maintain(ctx); err != nil {
 		return err
 	}
-	removed, err := b.store.Sweep(ctx, b.current().settings.auditRetention)
+	settings := b.current().settings
+	if settings.idleTimeout != 0 {
+		if err := b.store.ShortenIdleLives(ctx, settings.idleTimeout); err != nil {
+			return err
+		}
+	}
+	removed, err := b.store.Sweep(ctx, settings.auditRetention)
 	b.node.Log.Debug("swept expired rows", "rows", removed)
 	return err
 }

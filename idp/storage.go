@@ -38,7 +38,7 @@ func (s Storage) Validate() error {
 		}
 	}
 	if s.Redis != "" {
-		if _, err := coord.ParseTarget(s.Redis); err != nil {
+		if err := coord.CheckURL(s.Redis); err != nil {
 			return option.Wrap("redis", "", err)
 		}
 	}

@@ -79,6 +79,8 @@ func (p *profile) refresh(ctx context.Context, c credentials) (credentials, erro
 	case err == nil:
 		c = c.with(token, asked)
 		return c, p.save(c)
+	case refused(err, "invalid_client"):
+		return c, fmt.Errorf("%s no longer has the public client %s; ask the operator, or sign in with another --client-id: %w", c.Issuer, c.ClientID, err)
 	case !refused(err, "invalid_grant"):
 		return c, err
 	case doubted:

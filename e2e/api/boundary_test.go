@@ -103,7 +103,7 @@ func (v *victim) tryMixed(c caller, sameAccount bool) {
 	if seen := get[[]thing](c, "/ops/end-users/"+v.colleague.id+"/sessions"); len(seen) != 1 || seen[0].ID == theirs.ID {
 		c.t.Errorf("another workspace sees the sessions %+v", seen)
 	}
-	c.must("POST /ops/end-users/"+v.colleague.id+"/revoke", object("sessionId", theirs.ID))
+	c.refused("POST /ops/end-users/"+v.colleague.id+"/revoke", object("sessionId", theirs.ID), http.StatusNotFound, "")
 	c.must("POST /ops/end-users/"+v.colleague.id+"/revoke", "")
 }
 

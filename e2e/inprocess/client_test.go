@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/huudis/huudis/idp"
 	"github.com/huudis/huudis/internal/contract"
@@ -81,6 +82,24 @@ func TestRegisteredClientThatGainsRequireMFALosesItsTokensAndStreams(t *testing.
 	w.withBearer(wiki, held.Access).Want(t, 401)
 	w.userinfo(held).Want(t, 401)
 	w.wantCutOff(open)
+}
+
+func TestStreamFromBeforeAReloadIsJudgedByItsClientAsThatIsNow(t *testing.T) {
+	t.Parallel()
+	for name, clients := range map[string][]idp.Client{
+		"removed":     nil,
+		"require_mfa": {{ID: "tool", RedirectURIs: []string{appCallback}, RequireMFA: true}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := setup{audience: []string{"tool"}, config: idp.Config{Clients: []idp.Client{{ID: "tool", RedirectURIs: []string{appCallback}}}}}
+			w, b, _ := signedIn(t, s)
+			open := w.hold("Authorization", "Bearer "+w.tokens(b, "tool").Access, "Accept", events)
+			s.config.Clients = clients
+			w.configure(s)
+			w.clock.Advance(10 * time.Second)
+			w.wantCutOff(open)
+		})
+	}
 }
 
 func TestRevokingAProductLeavesItsAPIKeysUnlessAsked(t *testing.T) {

@@ -168,6 +168,8 @@ func TestChangeMeantForALostActiveWorkspaceLandsNowhereElse(t *testing.T) {
 
 	// Once the browser has been shown where it is, it can work there.
 	wantHeaders(t, p.visit("GET /"), "Tenant", p.workspace)
+	p.visit("POST /").Want(t, 403, "reload the page")
+	wantHeaders(t, p.Open(wiki+"/"), "Tenant", p.workspace)
 	page := p.visit("POST /")
 	if wantHeaders(t, page, "Tenant", p.workspace); strings.Contains(page.Body, "lost_workspace") {
 		t.Error("the cookie reached the upstream")

@@ -115,6 +115,25 @@ func TestSyncedPasskeysAnswerWorksOnceHereAndForItsOwnUser(t *testing.T) {
 	adas.assert(b, page)().Want(t, 200, "Signed in as "+ada)
 }
 
+func TestFailedPasskeysAreLimitedAndBlockNoGoodSignIn(t *testing.T) {
+	t.Parallel()
+	w, b, _ := signedIn(t, setup{})
+	good := newPasskey(t, claimsOf(t, w.tokens(b, "wiki-cli").Access).Subject)
+	good.enrol(b).Want(t, 200, "recovery codes")
+	try := func(p syncedPasskey) *testenv.Page {
+		b := w.browser()
+		return p.assert(b, b.Open(issuer+"/login"))()
+	}
+	unknown := newPasskey(t, good.userID)
+	for range 100 {
+		try(unknown).Want(t, 401)
+	}
+	try(unknown).Want(t, 429, "failed passkeys")
+	try(good).Want(t, 200, "Signed in as "+ada)
+	w.addUser(bob)
+	w.signIn(bob)
+}
+
 func TestPasskeyCountsAsAWayToSignIn(t *testing.T) {
 	t.Parallel()
 	w, _ := socialWorld(t, setup{})

@@ -53,7 +53,8 @@ func TestWhatEarlierReleasesLeftBehindStillSignsIn(t *testing.T) {
 	testenv.Must(t, err)
 	for _, archive := range archives {
 		t.Run(archive.Name(), func(t *testing.T) {
-			w, h := openRelease(t, filepath.Join(releases, archive.Name()))
+			dir, h := unpackRelease(t, archive.Name())
+			w := newWorld(t, releaseSetup(dir, h.At))
 			w.withCookie(h.Cookie).Want(t, 200, h.UserID, ada)
 			w.withCookie(h.SignedOut).Want(t, 401)
 			w.call(h.Tokens.Access, "GET /account/audit", "").Want(t, 200, "iam.policy_attached")
@@ -84,17 +85,30 @@ func TestWhatEarlierReleasesLeftBehindStillSignsIn(t *testing.T) {
 	}
 }
 
-func openRelease(t *testing.T, path string) (*world, held) {
-	archive, err := zip.OpenReader(path)
+func TestUpgradeEndsTheGuestLoginsOfProvidersThatAreGone(t *testing.T) {
+	t.Parallel()
+	for providerID, wantLeft := range map[string]int64{"idp_there": 1, "idp_gone": 0} {
+		dir, h := unpackRelease(t, "schema-6.zip")
+		execSQL(t, dir, `INSERT INTO providers SELECT 'idp_there', root_workspace_id, 'oidc', '', '', '', '', '', '', TRUE, 0 FROM instance`)
+		execSQL(t, dir, `INSERT INTO identities VALUES ($1, '', '', $2, '', 0)`, providerID, h.UserID)
+		execSQL(t, dir, `INSERT INTO logins VALUES ('guest', '', $1, '', FALSE, 0, '', '', 0, 0, $2, 'ws_theirs')`, h.UserID, h.At.Add(ttl).UnixMilli())
+		newWorld(t, releaseSetup(dir, h.At))
+		if left := execSQL(t, dir, `DELETE FROM logins WHERE id = 'guest' AND expires_at > 0`); left != wantLeft {
+			t.Errorf("%s has %d live guest logins, want %d", providerID, left, wantLeft)
+		}
+	}
+}
+
+func unpackRelease(t *testing.T, name string) (dir string, h held) {
+	archive, err := zip.OpenReader(filepath.Join(releases, name))
 	testenv.Must(t, err)
 	defer archive.Close()
-	dir := t.TempDir()
+	dir = t.TempDir()
 	testenv.Must(t, os.CopyFS(dir, archive))
 	text, err := os.ReadFile(filepath.Join(dir, "held.json"))
 	testenv.Must(t, err)
-	var h held
 	testenv.Must(t, json.Unmarshal(text, &h))
-	return newWorld(t, releaseSetup(dir, h.At)), h
+	return dir, h
 }
 
 // populate makes one of each kind of stored credential.

@@ -57,3 +57,16 @@ func emptyDatabase(t testing.TB) []byte {
 	testenv.Must(t, err)
 	return file
 }
+
+// execSQL changes the database in a data folder, as no route could, and returns how many rows that touched.
+func execSQL(t testing.TB, dir, query string, args ...any) int64 {
+	t.Helper()
+	db, err := sql.Open("sqlite", filepath.Join(dir, databaseFile)+"?_pragma=busy_timeout(60000)")
+	testenv.Must(t, err)
+	defer db.Close()
+	result, err := db.ExecContext(t.Context(), query, args...)
+	testenv.Must(t, err)
+	rows, err := result.RowsAffected()
+	testenv.Must(t, err)
+	return rows
+}

@@ -100,6 +100,52 @@ func TestBrowserHoldsAGuestLoginForEachWorkspaceUntilItSignsOut(t *testing.T) {
 	w.userinfo(atFirst).Want(t, 401)
 }
 
+func TestBrowserEndsTheSessionsOfAGuestWhoseProviderIsDisabled(t *testing.T) {
+	t.Parallel()
+	w, outside := withLandlords(t, "")
+	l, b := w.newPerson(bob).asLandlord(outside), w.browser()
+	held := l.signInGuest(b)
+	l.api("PATCH /iam/identity-providers/"+l.provider, `{"enabled": false}`).Want(t, 200)
+	w.userinfo(held).Want(t, 200)
+	b.Open(oidcLogout).Submit().Want(t, 200, "all products")
+	w.userinfo(held).Want(t, 401)
+}
+
+func TestConfirmingAGuestsSignOutNeverEndsTheBrowsersOwnLogin(t *testing.T) {
+	t.Parallel()
+	w, outside := withLandlords(t, "")
+	stranger, p := w.newPerson(bob).asLandlord(outside), w.newPerson(ada)
+	held := stranger.signInGuest(p.Browser)
+	question := p.Open(oidcLogout+"?id_token_hint="+held.ID).Want(t, 200, "the app that sent you here")
+	stranger.api("POST /ops/end-users/"+claimsOf(t, held.Access).Subject+"/revoke", "").Want(t, 200)
+	question.Submit().Want(t, 200, "signed out of that app")
+	p.visit("GET /").Want(t, 200)
+	p.Open(account).Want(t, 200, ada)
+}
+
+func TestStrangersGuestLoginsDisplaceOnlyEachOther(t *testing.T) {
+	t.Parallel()
+	w, outside := withLandlords(t, "")
+	host, stranger, b := w.newPerson(ada).asLandlord(outside), w.newPerson(bob), w.browser()
+	held := host.signInGuest(b)
+	var others []landlord
+	for i := range 16 {
+		l := stranger.in(stranger.create("/account/workspaces", fields("name", fmt.Sprint("Workspace ", i))).ID).asLandlord(outside)
+		authorize(b, l.client, "prompt", "login", "idp_hint", l.provider).Press("Allow").Want(t, 200, "App") // the user gives no consent
+		others = append(others, l)
+	}
+	if got := host.silently(b); got != "" {
+		t.Errorf("prompt=none got %s", got)
+	}
+	w.userinfo(held).Want(t, 200)
+
+	// Once every login is in use the oldest goes, and leaves no session out of a sign-out's reach.
+	for _, l := range others {
+		l.signInGuest(b)
+	}
+	w.userinfo(held).Want(t, 401)
+}
+
 func TestGuestsGoWithTheirWorkspace(t *testing.T) {
 	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, database string) {
@@ -182,6 +228,19 @@ func TestStrangersLogSaysNothingOfWhatHappenedElsewhere(t *testing.T) {
 	}
 	if own := operator.audit("session.revoked"); own[len(own)-1].Metadata.Reason != "password_changed" || own[len(own)-1].IPAddress == "" {
 		t.Errorf("the operator reads only %+v", own)
+	}
+}
+
+func TestStrangerReadsNoMoreOfARowFromSchema6(t *testing.T) {
+	t.Parallel()
+	s := withTeam(gate.Options{})
+	s.dataDir = t.TempDir()
+	w := newWorld(t, s)
+	stranger := w.newPerson(bob)
+	execSQL(t, s.dataDir, `INSERT INTO audit_log VALUES ('evt_old', $1, 'session.revoked', 'success', '', '192.0.2.1', 'Firefox',
+		'{"reason": "password_changed"}', $2)`, stranger.workspace, w.clock.Now().UnixMilli())
+	if rows := stranger.audit("session.revoked"); len(rows) != 1 || rows[0].IPAddress+rows[0].UserAgent+rows[0].Metadata.Reason != "" {
+		t.Errorf("the stranger reads %+v", rows)
 	}
 }
 

@@ -76,9 +76,13 @@ func TestActiveWorkspaceIsRememberedPickedAndChecked(t *testing.T) {
 		p.visit("GET /").Want(t, 503)
 		w.issuer.down.Store(false)
 		p.visit("GET /", "Authorization", bearer, picks, second.ID).Want(t, 403)
-		refused := p.visit("POST /").Want(t, 403, "no longer a member")
-		if p.Cookie(wiki, choice) != "" || refused.Header.Get("Cache-Control") != "private, no-store" {
-			t.Errorf("the stale choice is kept, or the answer may be cached: %v", refused.Header)
+		for range 2 { // neither a retry nor a background poll shows the user where they are
+			p.visit("POST /").Want(t, 403, "no longer a member")
+			wantHeaders(t, p.visit("GET /"), "Tenant", p.workspace)
+		}
+		reloaded := p.Open(wiki+"/").Want(t, 200)
+		if p.Cookie(wiki, choice) != "" || reloaded.Header.Get("Cache-Control") != "private, no-store" {
+			t.Errorf("the stale choice is kept, or the answer may be cached: %v", reloaded.Header)
 		}
 		wantHeaders(t, p.visit("POST /"), "Tenant", p.workspace)
 	})

@@ -60,7 +60,7 @@ var steps = []struct {
 	{"log out with a hint", 1, (*run).stepLogOutWithHint},
 	{"sign out everywhere", 1, (*run).stepSignOutEverywhere},
 	{"change a password", 2, (*run).stepChangePassword},
-	{"ask for a reset", 1, (*run).stepAskForReset},
+	{"ask for a reset", 2, (*run).stepAskForReset},
 	{"ask for a new address", 1, (*run).stepAskForNewAddress},
 	{"add or remove a factor", 2, (*run).stepToggleFactor},
 	{"withdraw a consent", 1, (*run).stepWithdrawConsent},
@@ -74,6 +74,8 @@ var steps = []struct {
 	{"restart", 1, (*run).stepRestart},
 
 	{"invite", 4, (*run).stepInvite},
+	{"invite to the root account", 2, (*run).stepInviteToRoot},
+	{"hand an account over", 1, (*run).stepHandOver},
 	{"remove a member", 2, (*run).stepRemoveMember},
 	{"change a role", 1, (*run).stepChangeRole},
 	{"enable or disable the service", 1, (*run).stepToggleService},

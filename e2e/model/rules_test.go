@@ -304,9 +304,15 @@ func (m *model) endUserRevoked(u *user, a *account) {
 
 func (p *provider) brought(c *credential) bool { return c.user.guestOf == p }
 
+// providerDisabled only expires the logins, so that their browsers can still sign out of the sessions.
 func (m *model) providerDisabled(p *provider) {
 	p.disabled = true
-	m.end(p.brought, guestLogin, code)
+	m.end(p.brought, code)
+	for _, c := range m.credentials {
+		if c.kind == guestLogin && p.brought(c) {
+			c.expires = m.clock.Now()
+		}
+	}
 }
 
 func (m *model) providerDeleted(p *provider) { m.end(p.brought, signIns...) }

@@ -37,8 +37,25 @@ func (r *run) invitee(c *credential) *user {
 
 func (r *run) stepInvite() {
 	a, sender := r.manager()
-	invited := pick(r, r.users, r.isPerson)
-	email, role, acceptNow := invited.email, r.roleUpTo(a, sender), oneOf(r, true, false)
+	r.invite(a, sender, pick(r, r.users, r.isPerson), r.roleUpTo(a, sender), oneOf(r, true, false))
+}
+
+func (r *run) stepInviteToRoot() {
+	r.invite(r.root, r.operator, pick(r, r.users, r.isPerson), r.roleUpTo(r.root, r.operator), false)
+}
+
+// stepHandOver has a user who holds a product's cookie bring in another owner, who removes them.
+func (r *run) stepHandOver() {
+	founder := r.live(cookie).user
+	a := pick(r, []*account{founder.first}, func(a *account) bool { return a.members[founder] == "owner" })
+	heir := pick(r, r.users, func(u *user) bool { return r.canSignIn(u) && a.members[u] == "" })
+	r.invite(a, founder, heir, "owner", true)
+	r.api(r.apiToken(heir), a.workspace, "DELETE /iam/users/"+founder.id, "").Want(r, http.StatusOK)
+	r.memberRemoved(founder, a)
+}
+
+func (r *run) invite(a *account, sender, invited *user, role string, acceptNow bool) {
+	email := invited.email
 	if a.members[invited] != "" {
 		email = invited.spare // a member can come to hold it later
 	}

@@ -41,7 +41,9 @@ func TestResetEmptiesOneCounter(t *testing.T) {
 	c, _ := alone(t)
 	c.Add(t.Context(), "reset", 3, time.Hour)
 	c.Add(t.Context(), "kept", 3, time.Hour)
-	c.Reset(t.Context(), "reset")
+	if got := c.Reset(t.Context(), "reset"); got != 3 {
+		t.Errorf("the reset took %d away, want 3", got)
+	}
 	for key, want := range map[string]int{"reset": 1, "kept": 4} {
 		if got := c.Add(t.Context(), key, 1, time.Hour).Count; got != want {
 			t.Errorf("%s: got %d, want %d", key, got, want)

@@ -55,7 +55,11 @@ type shared struct {
 
 // Share connects the coordinator to the nodes that use the same Redis and
 // namespace. It does not wait for the server. Call it before any method.
-func Share(c *Coordinator, target Target, namespace string, log *slog.Logger, failures prometheus.Counter) {
+func Share(c *Coordinator, redisURL, namespace string, log *slog.Logger, failures prometheus.Counter) error {
+	target, err := parseTarget(redisURL)
+	if err != nil {
+		return err
+	}
 	// go-redis has one logger for the process, which writes a line of plain text
 	// to standard error for each failed dial. An outage is logged once, in failed.
 	logging.Disable()
@@ -79,6 +83,7 @@ func Share(c *Coordinator, target Target, namespace string, log *slog.Logger, fa
 		}
 	})
 	c.shared = s
+	return nil
 }
 
 // try makes one call and reports whether it worked.

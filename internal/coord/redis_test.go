@@ -26,10 +26,8 @@ type node struct {
 
 func join(t *testing.T, redisURL, namespace string) node {
 	t.Helper()
-	target, err := coord.ParseTarget(redisURL)
-	testenv.Must(t, err)
 	n := node{Coordinator: coord.New(time.Now), log: new(testenv.Log)}
-	coord.Share(n.Coordinator, target, namespace, slog.New(slog.NewTextHandler(n.log, nil)), metrics.New().RedisErrors)
+	testenv.Must(t, coord.Share(n.Coordinator, redisURL, namespace, slog.New(slog.NewTextHandler(n.log, nil)), metrics.New().RedisErrors))
 	n.close = sync.OnceFunc(n.Close)
 	t.Cleanup(n.close)
 	return n
@@ -141,8 +139,7 @@ func TestRefundsAndResetsReachOtherNodes(t *testing.T) {
 	withFreshKey(t, "a shared reset", func(key string) bool {
 		a.add(key, 5)
 		before := b.add(key, 1)
-		a.Reset(t.Context(), key)
-		return before == 6 && a.add(key, 2) == 2 && b.add(key, 1) == 3
+		return before == 6 && a.Reset(t.Context(), key) == 6 && a.add(key, 2) == 2 && b.add(key, 1) == 3
 	})
 }
 

@@ -12,8 +12,8 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// Target makes a client for a parsed Redis URL.
-type Target func() redis.UniversalClient
+// target makes a client for a parsed Redis URL.
+type target func() redis.UniversalClient
 
 const encodeHint = "special characters in a password must be percent-encoded"
 
@@ -25,8 +25,16 @@ var (
 	errOptions = errors.New("the URL's database number or one of its options is not one that go-redis takes; " + encodeHint)
 )
 
-// ParseTarget reads a Redis URL without dialling. Its errors never quote the
-// URL, which may hold a password.
+// CheckURL reports what is wrong with a Redis URL, without dialling. It is not inlined,
+// so that its callers do not compile go-redis's generic code: see peers.
+//
+//go:noinline
+func CheckURL(raw string) error {
+	_, err := parseTarget(raw)
+	return err
+}
+
+// parseTarget reads a Redis URL. Its errors never quote the URL, which may hold a password.
 //
 //	redis[s]://[user:password@]host:port[/db]
 //	redis[s]+sentinel://host:port[/db]?master_name=NAME[&addr=host:port…]
@@ -34,7 +42,7 @@ var (
 //
 // A plain URL with master_name is a Sentinel's too, and one with addr a
 // cluster's, as go-redis writes them. ca_file names a private authority.
-func ParseTarget(raw string) (Target, error) {
+func parseTarget(raw string) (target, error) {
 	u, err := url.Parse(raw)
 	if err != nil || u.Host == "" || u.Fragment != "" {
 		return nil, errForm

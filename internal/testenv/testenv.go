@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"strconv"
 	"sync"
 	"testing"
@@ -30,6 +31,8 @@ var (
 
 // Main runs a package's tests, then stops the servers that they shared.
 func Main(m *testing.M) {
+	// Each password hash allocates 19 MiB, so at the default a test would collect after every one.
+	debug.SetGCPercent(400)
 	m.Run()
 	for _, stop := range atExit {
 		stop()

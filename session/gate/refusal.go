@@ -38,7 +38,7 @@ var (
 	refuseOrigin      = forbidden("cross_origin", "the request came from another origin, which allow_origin does not list")
 	refuseNoEmail     = forbidden("no_email", "this site admits by email address and the credential has no verified one; a token needs the scope email")
 	refuseTenant      = forbiddenHere("wrong_tenant", "you are not a member of that workspace or account, or this credential is for another")
-	refuseLeft        = forbiddenHere("wrong_tenant", "you are no longer a member of the workspace that was active here, so nothing was changed; reload the page")
+	refuseLeft        = forbiddenHere("wrong_tenant", "you are no longer a member of the workspace that was active here, so nothing was changed; reload the page, or switch workspace")
 	refuseLeftActive  = forbidden("wrong_tenant", "you are no longer a member of your active workspace, so nothing was changed; name one in "+workspaceHeader)
 	refuseNoWorkspace = forbidden("wrong_tenant", "you are in no workspace; make one in the dashboard, or ask for an invitation")
 	refuseSibling     = forbidden("wrong_tenant", "this product's tenants are whole accounts, so it takes the tokens of an account's first workspace only")

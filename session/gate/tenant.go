@@ -158,8 +158,9 @@ func (g *Gate) tenantOnBehalf(ctx context.Context, c *caller, accountID string) 
 }
 
 // checkChoice deals with a request that names no tenant, when the user has lost the one that
-// it would have had: the one in the cookie, or their active one at the provider. A page falls
-// back to another, but a change that was meant for one tenant must not land in another.
+// it would have had: the one in the cookie, or their active one at the provider. A read falls
+// back to another, but a change that was meant for one tenant must not land in another. Only
+// a new page shows the user where they are now, so a retry or a background poll settles nothing.
 func (g *Gate) checkChoice(x *exchange) *refusal {
 	w, t := x.wish, &x.caller.tenant
 	if w.named != "" || w.remembered == t.id {
@@ -167,25 +168,21 @@ func (g *Gate) checkChoice(x *exchange) *refusal {
 	}
 	lostChoice := w.remembered != ""
 	lostActive := g.tenancy == contract.ByWorkspace && t.InPlaceOf != "" && t.InPlaceOf != w.knownLost
-	if !lostChoice && !lostActive {
-		return nil
-	}
 	reads := x.r.Method == http.MethodGet || x.r.Method == http.MethodHead
-	if x.caller.method != byCookie {
-		if reads {
-			return nil
-		}
+	switch {
+	case !lostChoice && !lostActive:
+	case !reads && x.caller.method == byCookie:
+		return refuseLeft
+	case !reads:
 		return refuseLeftActive
+	case x.caller.method == byCookie && isNavigation(x.r):
+		response := x.amend()
+		response.forgetChoice = lostChoice
+		if lostActive {
+			response.noteLost = t.InPlaceOf
+		}
 	}
-	response := x.amend()
-	response.forgetChoice = lostChoice
-	if lostActive && (reads || lostChoice) {
-		response.noteLost = t.InPlaceOf
-	}
-	if reads {
-		return nil
-	}
-	return refuseLeft
+	return nil
 }
 
 type switched struct {

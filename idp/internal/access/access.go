@@ -25,8 +25,7 @@ func (n NeedsMFA) Unwrap() error { return n.Denied }
 // errOutside is the same for a workspace that does not exist.
 const errOutside = Denied("you are not a member of that workspace, or this token is for another")
 
-const errMisdirected = Denied("you are no longer a member of your active workspace, so nothing was changed; " +
-	"name a workspace in X-Huudis-Workspace-Id, or switch with: huudis workspaces switch")
+const errNoWorkspace = Denied("you are in no workspace; make an account in the dashboard or with POST /api/v1/accounts, or ask for an invitation")
 
 // Caller is someone who has been authenticated.
 type Caller struct {
@@ -81,7 +80,9 @@ func (a *Actor) choose(ctx context.Context, named string) (err error) {
 			m, found = contract.Active(memberships)
 			a.misdirected = m.InPlaceOf != ""
 		}
-		if !found {
+		if !found && named == "" {
+			return errNoWorkspace
+		} else if !found {
 			return store.ErrNotFound
 		}
 		id = m.WorkspaceID

@@ -105,7 +105,8 @@ type Change struct {
 // lock: a right that is being taken away cannot be used meanwhile.
 func (a *Actor) Change(ctx context.Context, action Action, fn func(context.Context, *Change) error) error {
 	if a.misdirected {
-		return errMisdirected
+		return Denied("you are no longer a member of the workspace that you chose, so nothing was changed. Another stands in for it; " +
+			"to make changes there, name it in X-Huudis-Workspace-Id, or run: huudis workspaces switch " + a.Workspace.ID)
 	}
 	return a.recordDenial(ctx, action, a.store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := tx.LockAccount(ctx, a.Workspace.AccountID); err != nil {

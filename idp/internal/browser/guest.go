@@ -16,7 +16,7 @@ import (
 
 const (
 	guestSeparator = "."
-	// maxGuests keeps the cookie under 1 KB. Past it, the browser forgets its oldest.
+	// maxGuests keeps the cookie under 1 KB. Past it, see makeRoom.
 	maxGuests = 16
 )
 
@@ -62,24 +62,45 @@ func (v *Visit) establishGuest(claim signin.Claim) error {
 		return err
 	}
 	var earlier *store.Login
-	var others []string
-	for _, guest := range guests {
-		if earlier == nil && guest.WorkspaceID == claim.Guest.WorkspaceID {
-			earlier = &guest.Login
-		} else {
-			others = append(others, guest.secret)
-		}
+	if i := slices.IndexFunc(guests, func(g heldLogin) bool { return g.WorkspaceID == claim.Guest.WorkspaceID }); i >= 0 {
+		earlier = new(guests[i].Login)
+		guests = slices.Delete(guests, i, i+1)
 	}
 	outcome, err := v.site.SignIn.Begin(v.R.Context(), claim, earlier, v.Peer)
 	if err == nil && earlier != nil && earlier.User.ID != claim.UserID {
 		err = v.site.SignIn.SignOut.Login(v.R.Context(), *earlier, store.ReasonUserSwitch, v.Peer)
 	}
+	if err == nil && len(guests) == maxGuests {
+		guests, err = v.makeRoom(guests)
+	}
 	if err != nil {
 		return err
 	}
-	secrets := slices.Insert(others[:min(len(others), maxGuests-1)], 0, outcome.LoginSecret)
+	secrets := []string{outcome.LoginSecret}
+	for _, guest := range guests {
+		secrets = append(secrets, guest.secret)
+	}
 	v.SetCookie(contract.GuestCookie, strings.Join(secrets, guestSeparator), loginCookieLife)
 	return nil
+}
+
+// makeRoom signs one guest out, and returns the rest. That is the newest who has no session,
+// or else the oldest. A stranger can add guest logins with redirects alone, but a session
+// takes the user's consent. So a stranger's logins displace only each other.
+func (v *Visit) makeRoom(guests []heldLogin) ([]heldLogin, error) {
+	leaver := len(guests) - 1
+	for i, guest := range guests {
+		inUse, err := v.site.SignIn.Store.HasLiveSession(v.R.Context(), guest.Login)
+		if err != nil {
+			return nil, err
+		}
+		if !inUse {
+			leaver = i
+			break
+		}
+	}
+	err := v.site.SignIn.SignOut.Login(v.R.Context(), guests[leaver].Login, store.ReasonSignOut, v.Peer)
+	return slices.Delete(guests, leaver, leaver+1), err
 }
 
 // expireGuests leaves the guests' sessions alone, and within reach of a sign-out.

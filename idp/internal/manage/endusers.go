@@ -107,6 +107,10 @@ func (s *Service) RevokeEndUser(ctx context.Context, a *access.Actor, id, sessio
 	return changeEndUser(ctx, a, RevokeEndUserSessions, id, func(ctx context.Context, c *access.Change, _ store.User) error {
 		event := signout.EndUserRevoked
 		if sessionID != "" {
+			session, err := c.Session(ctx, sessionID)
+			if err != nil || session.UserID != id || session.WorkspaceID != a.Workspace.ID {
+				return cmp.Or(err, store.ErrNotFound)
+			}
 			event = signout.SessionEnded.Because(store.ReasonWorkspace)
 		}
 		sel := store.Selection{PrincipalID: id, WorkspaceID: a.Workspace.ID, SessionID: sessionID}

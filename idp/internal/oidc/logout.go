@@ -27,14 +27,13 @@ type logoutRequest struct {
 	// held are the browser's logins, and hinted is the one that the hint was issued under, if any.
 	held   []store.Login
 	hinted *store.Login
+	// guestOnly is whether the request is about a guest's login, and so leaves the others alone.
+	guestOnly bool
 	// firstParty is whether the hint is of one of the operator's clients, as they are now.
 	firstParty bool
 	// destination is empty if the client named none.
 	destination string
 }
-
-// guestOnly reports whether the request is about a guest's login, and so leaves the others alone.
-func (r logoutRequest) guestOnly() bool { return r.hinted != nil && r.hinted.WorkspaceID != "" }
 
 func (e *Endpoints) parseLogout(v *browser.Visit) (logoutRequest, error) {
 	held, err := v.Logins()
@@ -50,7 +49,7 @@ func (e *Endpoints) parseLogout(v *browser.Visit) (logoutRequest, error) {
 		}
 		clientID, r.firstParty = claims.Audience, e.Grants.Clients.Declared[claims.Audience].FirstParty
 		if i := slices.IndexFunc(held, func(l store.Login) bool { return l.ID == claims.LoginID }); i >= 0 {
-			r.hinted = &held[i]
+			r.hinted, r.guestOnly = &held[i], held[i].WorkspaceID != ""
 		}
 	}
 	uri := v.Params.Get("post_logout_redirect_uri")
@@ -86,7 +85,7 @@ func (e *Endpoints) logout(v *browser.Visit) error {
 	case len(r.held) == 0 || r.hinted != nil && r.firstParty:
 		return e.finishLogout(v, r)
 	}
-	view := logoutView{User: cmp.Or(r.hinted, &r.held[0]).User, GuestOnly: r.guestOnly(), Fields: url.Values{}}
+	view := logoutView{User: cmp.Or(r.hinted, &r.held[0]).User, GuestOnly: r.guestOnly, Fields: url.Values{}}
 	for _, name := range []string{"id_token_hint", "client_id", "post_logout_redirect_uri", "state"} {
 		view.Fields[name] = v.Params[name]
 	}
@@ -94,20 +93,22 @@ func (e *Endpoints) logout(v *browser.Visit) error {
 	return nil
 }
 
+// confirmLogout ends no more than the question said, even if the guest's login has gone since.
 func (e *Endpoints) confirmLogout(v *browser.Visit) error {
 	r, err := e.parseLogout(v)
 	if err != nil {
 		return refuseLogout(v, err)
 	}
+	r.guestOnly = r.guestOnly || v.Params.Has("guest_only")
 	return e.finishLogout(v, r)
 }
 
 func (e *Endpoints) finishLogout(v *browser.Visit, r logoutRequest) (err error) {
 	said := page.Message{Title: "You are signed out", Text: "You are signed out of that app, and of the others that share its sign-in."}
-	if r.guestOnly() {
-		err = e.Grants.SignOut.Login(v.R.Context(), *r.hinted, store.ReasonSignOut, v.Peer)
-	} else {
+	if !r.guestOnly {
 		said, err = v.SignOut()
+	} else if r.hinted != nil {
+		err = e.Grants.SignOut.Login(v.R.Context(), *r.hinted, store.ReasonSignOut, v.Peer)
 	}
 	switch {
 	case err != nil:

@@ -24,9 +24,9 @@ import (
 // PendingTTL is how long a user has for the second factor.
 const PendingTTL = 10 * time.Minute
 
-// ErrRefused means that the user was disabled, or changed their credentials,
-// since they were proven.
-var ErrRefused = errors.New("this account cannot sign in that way now. Start again, or ask the operator")
+// ErrRefused means that the user was disabled, was signed out everywhere or changed their
+// credentials, since they were proven.
+var ErrRefused = errors.New("this sign-in was stopped, because the account has been changed, disabled or signed out everywhere. Start again")
 
 var pending = voucher.Kind[Claim]{Name: "second factor", TTL: PendingTTL}
 

@@ -31,6 +31,10 @@ func (s *Service) end(ctx context.Context, tx *store.Tx, e Event, sel store.Sele
 	if e.onlyMFA {
 		endLogins = tx.LowerLogins
 	}
+	endGuestLogins := tx.DropGuestLogins
+	if e.ends&sessions == 0 { // only a login can lead its browser's sign-out to the sessions that stay
+		endGuestLogins = tx.ExpireGuestLogins
+	}
 	for _, step := range []struct {
 		kind credentials
 		end  func(context.Context, store.Selection) error
@@ -40,7 +44,7 @@ func (s *Service) end(ctx context.Context, tx *store.Tx, e Event, sel store.Sele
 		{invitationsSent, tx.DropInvitationsSent},
 		{invitationsReceived, tx.DropInvitationsReceived},
 		{logins, endLogins},
-		{guestLogins, tx.DropGuestLogins},
+		{guestLogins, endGuestLogins},
 		{consents, tx.DropConsents},
 		{codes, tx.DropCodes},
 		{deviceApprovals, tx.DropDeviceApprovals},

@@ -50,6 +50,7 @@ func TestContract(t *testing.T) {
 			{"a revoked machine token is remembered for a day at most, and only if a gate could take it", machineRevocations},
 			{"guests whom no workspace knows are swept, and nobody else", guestsAreSwept},
 			{"an expired login is kept while it has a session", loginOutlivedBySession},
+			{"a new idle timeout reaches sessions and logins that are never used again", idleLivesAreShortened},
 			{"what has expired is not found, and is swept", expiry},
 		} {
 			t.Run(test.name, func(t *testing.T) { test.run(fixture{t, s}) })

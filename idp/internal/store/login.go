@@ -127,6 +127,13 @@ func (tx *Tx) DropLogins(ctx context.Context, sel Selection) error {
 	return nil
 }
 
+// ExpireGuestLogins makes the selected logins that are guests' expire now.
+func (tx *Tx) ExpireGuestLogins(ctx context.Context, sel Selection) error {
+	w := selectedLogins(sel)
+	w.and(`workspace_id <> ''`)
+	return tx.exec(ctx, `UPDATE logins SET expires_at = 0`+w.String(), w.args...)
+}
+
 // DropGuestLogins removes the selected logins that are guests'.
 func (tx *Tx) DropGuestLogins(ctx context.Context, sel Selection) error {
 	w := selectedLogins(sel)

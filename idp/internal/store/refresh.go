@@ -23,7 +23,7 @@ func (t *RefreshToken) Spent() bool { return t.Generation < t.Session.Generation
 
 var selectRefreshToken = `SELECT t.generation, t.grace_until, t.expires_at, ` + qualified("s", sessionColumns) + `, ` + userColumns + `
 	FROM refresh_tokens t JOIN sessions s ON s.id = t.session_id JOIN users u ON u.id = s.user_id
-	WHERE t.token_hash = $1 AND t.expires_at > $2`
+	WHERE t.token_hash = $1 AND t.expires_at > $2 AND s.expires_at > $2`
 
 // RefreshToken finds an unexpired token, also a spent or revoked one.
 func (r *Reader) RefreshToken(ctx context.Context, hash []byte) (RefreshToken, error) {

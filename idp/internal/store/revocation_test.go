@@ -89,3 +89,24 @@ func loginOutlivedBySession(f fixture) {
 	_, err = f.s.Login(f.Context(), l.ID)
 	same(f, false)(store.Found(err))
 }
+
+func idleLivesAreShortened(f fixture) {
+	const timeout = 10 * time.Minute
+	l, refreshToken := f.login(), []byte(ident.New(ident.Session))
+	session := store.Session{
+		ID: ident.New(ident.Session), UserID: l.User.ID, LoginID: l.ID, Proof: l.Proof,
+		Head: store.Head{AccessExpiresAt: f.in(timeout), ExpiresAt: f.in(720 * time.Hour)},
+	}
+	f.must(func(ctx context.Context, tx *store.Tx) error { return tx.CreateSession(ctx, session, refreshToken) })
+	for _, step := range []struct {
+		wait           time.Duration
+		login, session bool
+	}{{0, true, true}, {timeout - time.Second, true, true}, {time.Second, false, true}, {timeout - time.Second, false, true}, {time.Second, false, false}} {
+		f.s.Clock.Advance(step.wait)
+		testenv.Must(f, f.s.ShortenIdleLives(f.Context(), timeout))
+		login, err := f.s.Login(f.Context(), l.ID)
+		same(f, step.login)(!login.Expired, err)
+		_, err = f.s.RefreshToken(f.Context(), refreshToken)
+		same(f, step.session)(store.Found(err))
+	}
+}

@@ -95,6 +95,12 @@ func (r *Reader) LiveSessions(ctx context.Context, userID string) ([]Session, er
 		WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2 ORDER BY last_used_at DESC LIMIT $3`, userID, r.millis(), listLimit)
 }
 
+// HasLiveSession reports whether a session that was made from the login still works.
+func (r *Reader) HasLiveSession(ctx context.Context, l Login) (bool, error) {
+	return one(ctx, r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM sessions
+		WHERE user_id = $1 AND login_id = $2 AND revoked_at IS NULL AND expires_at > $3)`, l.User.ID, l.ID, r.millis())
+}
+
 // RevokeSessions revokes the live sessions selected, announces each to every
 // node, and returns them. One that has expired counts while a stream of it may be open.
 func (tx *Tx) RevokeSessions(ctx context.Context, sel Selection, why Reason) ([]Session, error) {

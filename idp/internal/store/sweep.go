@@ -67,3 +67,26 @@ func (s *Store) Sweep(ctx context.Context, auditRetention time.Duration) (int64,
 	}
 	return total, nil
 }
+
+// ShortenIdleLives holds sessions and logins to an idle timeout that is shorter than the one
+// under which they were last used. Each is given the whole timeout again, a session from
+// when its access token expires, so that one which is in use has time to show it.
+func (s *Store) ShortenIdleLives(ctx context.Context, timeout time.Duration) error {
+	for _, t := range []struct{ table, limit string }{
+		{"sessions", "access_expires_at + $2"},
+		{"logins", "CAST($1 AS BIGINT) + $2"},
+	} {
+		tooLong := ` WHERE expires_at > CAST($1 AS BIGINT) + $2 AND expires_at > ` + t.limit
+		query := `UPDATE ` + t.table + ` SET expires_at = ` + t.limit + tooLong + ` AND id IN (SELECT id FROM ` + t.table + tooLong + ` LIMIT $3)`
+		for changed := int64(sweepBatch); changed == sweepBatch; {
+			err := s.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+				changed, err = tx.count(ctx, query, tx.millis(), timeout.Milliseconds(), sweepBatch)
+				return err
+			})
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

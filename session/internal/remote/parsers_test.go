@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -18,6 +19,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/huudis/huudis/internal/contract"
+	"github.com/huudis/huudis/internal/seal"
 )
 
 const (
@@ -104,6 +106,20 @@ func FuzzIssued(f *testing.F) {
 			t.Errorf("%s gives %+v", text, s)
 		}
 	})
+}
+
+func TestSessionFallsDueOftenEnoughForAShortSessionTTL(t *testing.T) {
+	now := time.Unix(2000000000, 0)
+	ring, err := seal.NewKeyring(strings.Repeat("x", 32))
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := NewClient(Options{Issuer: testIssuer, SessionTTL: 100 * time.Second}, new(Provider), Gate{Keyring: ring, Log: slog.Default(), Now: func() time.Time { return now }})
+	var s session
+	c.take(&s, issued{RefreshToken: "r", ExpiresIn: "3600"})
+	if due := time.UnixMilli(s.RenewAt).Sub(now); due != 10*time.Second {
+		t.Errorf("the session falls due after %s, want a tenth of session_ttl", due)
+	}
 }
 
 func FuzzHandle(f *testing.F) {

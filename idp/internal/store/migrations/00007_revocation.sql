@@ -1,6 +1,6 @@
 -- +goose Up
 -- A guest's login needs its provider to be there and switched on.
-DELETE FROM logins WHERE workspace_id <> '' AND NOT EXISTS (
+UPDATE logins SET expires_at = 0 WHERE workspace_id <> '' AND NOT EXISTS (
     SELECT 1 FROM identities i JOIN providers p ON p.id = i.provider_id WHERE i.user_id = logins.user_id AND p.enabled
 );
 

@@ -1,0 +1,3 @@
+package coord
+
+var ParseTarget = parseTarget
