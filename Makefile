@@ -13,9 +13,9 @@ RACE := -race -gcflags=golang.org/x/crypto/argon2=-race=false
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
 
-# The tests that need no browser, no second process and no race detector.
+# The tests that need no browser, no second process and no race detector. Lint does the vetting.
 quick:
-	go test -short ./...
+	go test -short -vet=off -gcflags=-dwarf=false ./...
 
 # Lint, then every test with the race detector. A skipped test is a failure.
 test: tools lint

@@ -4,6 +4,7 @@
 package testenv
 
 import (
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -18,6 +19,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/huudis/huudis/internal/hashcost"
 )
 
 // Password is one that the provider accepts.
@@ -33,6 +36,9 @@ var (
 func Main(m *testing.M) {
 	// Each password hash allocates 19 MiB, so at the default a test would collect after every one.
 	debug.SetGCPercent(400)
+	if flag.Parse(); testing.Short() {
+		hashcost.MemoryKiB = 64 // at the real cost, hashing would take most of the run
+	}
 	m.Run()
 	for _, stop := range atExit {
 		stop()

@@ -1,6 +1,6 @@
 // Package password hashes and checks passwords, also against the hashes of
-// other systems, and says which may be chosen. It imports nothing else of this
-// module.
+// other systems, and says which may be chosen. Of this module, it imports
+// only hashcost.
 package password
 
 import (
@@ -18,11 +18,13 @@ import (
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/huudis/huudis/internal/hashcost"
 )
 
 // Argon2id at the cost that OWASP recommends: 19 MiB, 2 passes, 1 lane.
 const (
-	memoryKiB = 19 << 10
+	memoryKiB = hashcost.Standard
 	passes    = 2
 	saltSize  = 16
 	keySize   = 32
@@ -37,7 +39,9 @@ const (
 // errBusy means that no worker came free in time.
 var errBusy = errors.New("too many passwords are waiting to be checked")
 
-var prefix = fmt.Sprintf("$argon2id$v=%d$m=%d,t=%d,p=1$", argon2.Version, memoryKiB, passes)
+func prefix() string {
+	return fmt.Sprintf("$argon2id$v=%d$m=%d,t=%d,p=1$", argon2.Version, hashcost.MemoryKiB, passes)
+}
 
 // Pool bounds how many hashes run at once, and the memory that they hold.
 type Pool struct {
@@ -86,13 +90,13 @@ func (w Worker) Hash(password string) string {
 
 // Current reports whether a hash is of the kind and cost that Hash makes. An
 // imported one never is.
-func Current(hash string) bool { return strings.HasPrefix(hash, prefix) }
+func Current(hash string) bool { return strings.HasPrefix(hash, prefix()) }
 
 // Matches always computes one hash of our own, also for an empty hash or a
 // cheap imported one, so that a quick answer does not tell who has an account.
 func (w Worker) Matches(password, hash string) bool {
 	salt := make([]byte, saltSize)
-	if rest, ok := strings.CutPrefix(hash, prefix); ok {
+	if rest, ok := strings.CutPrefix(hash, prefix()); ok {
 		text, _, _ := strings.Cut(rest, "$")
 		if stored, err := base64.RawStdEncoding.DecodeString(text); err == nil {
 			salt = stored
@@ -113,9 +117,9 @@ func (w Worker) Matches(password, hash string) bool {
 func (w Worker) encode(password string, salt []byte) string {
 	var key []byte
 	w.holding(memoryKiB, func() {
-		key = argon2.IDKey([]byte(norm.NFKC.String(password)), salt, passes, memoryKiB, 1, keySize)
+		key = argon2.IDKey([]byte(norm.NFKC.String(password)), salt, passes, hashcost.MemoryKiB, 1, keySize)
 	})
-	return prefix + base64.RawStdEncoding.EncodeToString(salt) + "$" + base64.RawStdEncoding.EncodeToString(key)
+	return prefix() + base64.RawStdEncoding.EncodeToString(salt) + "$" + base64.RawStdEncoding.EncodeToString(key)
 }
 
 // holding runs a hash once the pool has room for its memory. The wait needs no
