@@ -212,7 +212,7 @@ func (m *model) signedOutOfProduct(session *credential) {
 
 func (m *model) signedOutOfLogin(l *credential) {
 	l.ended = true
-	m.end(func(c *credential) bool { return c.login == l && !(c.kind == appSession && c.device) }, grants...)
+	m.end(func(c *credential) bool { return c.login == l && (c.kind != appSession || !c.device) }, grants...)
 }
 
 // signedOutEverywhere spares the login or the session through which the user acted, if given.
