@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/client"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/token"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/option"
@@ -92,7 +92,7 @@ func (s *settings) addGate(g Gate) error {
 
 // parseClient returns an *option.Error.
 func (s *settings) parseClient(d Client) (client.Client, error) {
-	name, err := directory.CleanName(d.Name)
+	name, err := validate.CleanName(d.Name)
 	c := s.firstParty(d.ID, cmp.Or(name, d.ID), client.GrantCode, client.GrantRefresh)
 	c.RedirectURIs, c.PostLogoutRedirectURIs, c.BackchannelLogoutURI = d.RedirectURIs, d.PostLogoutRedirectURIs, d.BackchannelLogoutURI
 	c.AskConsent, c.RequireMFA, c.PKCEOptional = d.Consent, d.RequireMFA, d.PKCEOptional

@@ -11,8 +11,9 @@ import (
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/egress"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/mail"
-	"github.com/huudis/huudis/idp/internal/social"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/option"
 	"github.com/huudis/huudis/internal/weburl"
@@ -65,7 +66,7 @@ type settings struct {
 	accessTTL, refreshTTL, grace time.Duration
 	auditRetention               time.Duration
 	egress                       egress.Guard
-	upstreams                    []*social.Provider
+	upstreams                    []*federation.Provider
 	clients                      map[string]client.Client
 	// idleTimeout is refreshTTL if the operator has set that, and otherwise zero.
 	idleTimeout time.Duration
@@ -114,7 +115,7 @@ func (s *settings) parseIdentity(c Config) (err error) {
 	if len(s.issuer.String()) > maxIssuerLength {
 		return option.Errorf("issuer", "it has at most %d characters; use a shorter host name", maxIssuerLength)
 	}
-	if s.name, err = directory.CleanName(c.Name); err != nil {
+	if s.name, err = validate.CleanName(c.Name); err != nil {
 		return option.Wrap("name", "", err)
 	}
 	s.name = cmp.Or(s.name, "Huudis")

@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/huudis/huudis/idp/internal/access"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/policy"
@@ -101,7 +101,7 @@ func (i InProcess) Provision(ctx context.Context, key *contract.Key, order contr
 	ws, err := i.p.directory.Provision(ctx, key, order, peer)
 	if limit, ok := errors.AsType[*throttle.Error](err); ok {
 		err = &contract.Rejection{Message: err.Error(), RetryAfter: limit.RetryAfter()}
-	} else if _, ok := errors.AsType[*directory.FieldError](err); ok {
+	} else if _, ok := errors.AsType[*validate.FieldError](err); ok {
 		err = &contract.Rejection{Message: err.Error()}
 	}
 	return contract.Provisioned{ID: ws.AccountID, AccountID: ws.AccountID, WorkspaceID: ws.ID, Name: ws.Name}, err

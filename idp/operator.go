@@ -32,7 +32,7 @@ func (o Operator) AddUser(ctx context.Context, email, name, password string, own
 // and, unless told to keep them, removes their factors and linked providers. It
 // returns the id.
 func (o Operator) ResetUser(ctx context.Context, email, password string, keepFactors bool) (string, error) {
-	return o.p.accounts.Rescue(ctx, email, password, keepFactors)
+	return o.p.selfService.Rescue(ctx, email, password, keepFactors)
 }
 
 // Invite invites an address to the root account. An existing user joins at

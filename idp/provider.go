@@ -11,11 +11,11 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/oidc"
+	"github.com/huudis/huudis/idp/internal/selfservice"
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/webhook"
 	"github.com/huudis/huudis/internal/contract"
@@ -24,15 +24,15 @@ import (
 
 // Provider is one configuration of the provider.
 type Provider struct {
-	backend   *Backend
-	settings  *settings
-	mux       *http.ServeMux
-	directory *directory.Directory
-	accounts  *account.Service
-	grants    *grant.Service
-	signOut   *signout.Service
-	mailer    *mail.Mailer
-	webhooks  *webhook.Sender
+	backend     *Backend
+	settings    *settings
+	mux         *http.ServeMux
+	directory   *directory.Directory
+	selfService *selfservice.Service
+	grants      *grant.Service
+	signOut     *signout.Service
+	mailer      *mail.Mailer
+	webhooks    *webhook.Sender
 	// terms are those of the configuration's clients, ready for the gates.
 	terms map[string]contract.ClientTerms
 

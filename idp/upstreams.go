@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/huudis/huudis/idp/internal/directory"
-	"github.com/huudis/huudis/idp/internal/social"
+	"github.com/huudis/huudis/idp/internal/federation"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/option"
 	"github.com/huudis/huudis/internal/outbound"
@@ -51,17 +51,17 @@ var unguarded = func() *http.Client {
 
 // upstreamOptions lists, for each kind, the options that it needs and those
 // that it may have.
-var upstreamOptions = map[social.Kind]struct{ needs, may []string }{
-	social.Google:   {[]string{"client_id", "client_secret"}, []string{"domain", "stand_in"}},
-	social.Apple:    {[]string{"client_id", "team_id", "key_id", "private_key"}, []string{"stand_in"}},
-	social.Facebook: {[]string{"client_id", "client_secret"}, []string{"graph_version", "stand_in"}},
-	social.OIDC:     {[]string{"issuer", "client_id"}, []string{"client_secret"}},
+var upstreamOptions = map[federation.Kind]struct{ needs, may []string }{
+	federation.Google:   {[]string{"client_id", "client_secret"}, []string{"domain", "stand_in"}},
+	federation.Apple:    {[]string{"client_id", "team_id", "key_id", "private_key"}, []string{"stand_in"}},
+	federation.Facebook: {[]string{"client_id", "client_secret"}, []string{"graph_version", "stand_in"}},
+	federation.OIDC:     {[]string{"issuer", "client_id"}, []string{"client_secret"}},
 }
 
 func (s *settings) parseUpstreams(c Config) error {
 	for _, u := range c.Upstreams {
 		p, err := u.parse()
-		if err == nil && social.Hinted(s.upstreams, p.ID) != nil {
+		if err == nil && federation.Hinted(s.upstreams, p.ID) != nil {
 			err = &option.Error{Err: errors.New("it is set twice; remove one")}
 		}
 		if mistake, ok := errors.AsType[*option.Error](err); ok {
@@ -74,16 +74,16 @@ func (s *settings) parseUpstreams(c Config) error {
 }
 
 // parse returns an *option.Error.
-func (u Upstream) parse() (*social.Provider, error) {
+func (u Upstream) parse() (*federation.Provider, error) {
 	if err := cmp.Or(u.checkOptions(), u.checkAddresses()); err != nil {
 		return nil, err
 	}
-	name, err := directory.CleanName(u.Name)
+	name, err := validate.CleanName(u.Name)
 	if err != nil {
 		return nil, option.Wrap("name", "", err)
 	}
-	settings := social.Settings{
-		ID: cmp.Or(u.ID, u.Kind), Kind: social.Kind(u.Kind), Name: name, Issuer: u.Issuer, ClientID: u.ClientID,
+	settings := federation.Settings{
+		ID: cmp.Or(u.ID, u.Kind), Kind: federation.Kind(u.Kind), Name: name, Issuer: u.Issuer, ClientID: u.ClientID,
 		Secret: cmp.Or(u.PrivateKey, u.ClientSecret), TeamID: u.TeamID, KeyID: u.KeyID,
 		GraphVersion: u.GraphVersion, StandIn: strings.TrimSuffix(u.StandIn, "/"),
 	}
@@ -94,15 +94,15 @@ func (u Upstream) parse() (*social.Provider, error) {
 		}
 		settings.Domains = append(settings.Domains, domain)
 	}
-	p, err := social.New(settings, unguarded)
+	p, err := federation.New(settings, unguarded)
 	return p, option.Wrap("private_key", "", err)
 }
 
 func (u Upstream) checkOptions() error {
-	rules, known := upstreamOptions[social.Kind(u.Kind)]
-	_, reserved := upstreamOptions[social.Kind(u.ID)]
+	rules, known := upstreamOptions[federation.Kind(u.Kind)]
+	_, reserved := upstreamOptions[federation.Kind(u.ID)]
 	switch {
-	case !known || (u.Kind == string(social.OIDC)) != (u.ID != ""):
+	case !known || (u.Kind == string(federation.OIDC)) != (u.ID != ""):
 		return &option.Error{Err: errors.New("write provider google, provider apple, provider facebook or provider oidc NAME")}
 	case u.ID != "" && (reserved || !upstreamID.MatchString(u.ID)):
 		return &option.Error{Err: errors.New("a name is up to 32 lower-case letters, digits and dashes, and not that of a kind")}

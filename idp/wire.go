@@ -1,21 +1,21 @@
 package idp
 
 import (
-	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/api"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/dashboard"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/oidc"
+	"github.com/huudis/huudis/idp/internal/selfservice"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/idp/internal/token"
 	"github.com/huudis/huudis/idp/internal/voucher"
@@ -36,7 +36,7 @@ func (p *Provider) wire(throttled bool) error {
 		Store: b.store, Declared: s.clients, AccessTokenTTL: s.tokenTTL(0),
 		RootWorkspace: func() string { return b.instance.Load().RootWorkspaceID },
 	}
-	providers := &social.Registry{Store: b.store, Declared: s.upstreams, Secrets: b.ring.Box(seal.ProviderSecret), Egress: egress}
+	providers := &federation.Registry{Store: b.store, Declared: s.upstreams, Secrets: b.ring.Box(seal.ProviderSecret), Egress: egress}
 	relyingParty, err := factor.RelyingParty(s.issuer, s.name)
 	if err != nil {
 		return err
@@ -56,7 +56,7 @@ func (p *Provider) wire(throttled bool) error {
 		Store: b.store, Clients: clients, Signer: signer, SignOut: p.signOut, Limiter: limiter,
 		Successors: b.ring.Box(seal.Successor), RefreshTTL: s.refreshTTL, RefreshGrace: s.grace, Metrics: b.node.Metrics,
 	}
-	p.accounts = &account.Service{
+	p.selfService = &selfservice.Service{
 		Store: b.store, Directory: p.directory, Providers: providers, SignOut: p.signOut, Passwords: b.passwords, Limiter: limiter, Mailer: p.mailer,
 	}
 	signIn := &signin.Service{
@@ -65,12 +65,12 @@ func (p *Provider) wire(throttled bool) error {
 	}
 	pages := &web.Pages{
 		Site:      &browser.Site{Origin: s.issuer, Brand: page.Brand(s.name), Log: b.node.Log, SignIn: signIn},
-		Directory: p.directory, Accounts: p.accounts, Grants: p.grants, SignOut: p.signOut, Outbox: outbox,
+		Directory: p.directory, SelfService: p.selfService, Grants: p.grants, SignOut: p.signOut, Outbox: outbox,
 		Factors: &factor.Service{
 			Store: b.store, SignIn: signIn, Limiter: limiter, Mailer: p.mailer, Vouchers: vouchers,
 			Seeds: b.ring.Box(seal.TOTPSeed), Brand: s.name, WebAuthn: relyingParty,
 		},
-		Social: &social.Service{
+		Federation: &federation.Service{
 			Registry: providers, Directory: p.directory, SignIn: signIn, Limiter: limiter, Mailer: p.mailer, Vouchers: vouchers,
 			Issuer: issuer, Log: b.node.Log,
 		},
@@ -81,11 +81,11 @@ func (p *Provider) wire(throttled bool) error {
 	pages.Register(p.mux)
 	(&oidc.Endpoints{Site: pages.Site, Grants: p.grants, Machines: machines}).Register(p.mux)
 	workspaces := &manage.Service{
-		Store: b.store, Clients: clients, Directory: p.directory, Social: pages.Social, Machines: machines,
+		Store: b.store, Clients: clients, Directory: p.directory, Federation: pages.Federation, Machines: machines,
 		SignIn: signIn, SignOut: p.signOut, Limiter: limiter, WebhookSecrets: p.webhooks.Secrets, Guard: s.egress,
 		APIKeySecrets: b.ring.Box(seal.APIKeySecret), GateGroups: s.gateGroups,
 	}
-	(&api.API{Site: pages.Site, Accounts: p.accounts, Factors: pages.Factors, Grants: p.grants, Manage: workspaces}).Register(p.mux)
+	(&api.API{Site: pages.Site, SelfService: p.selfService, Factors: pages.Factors, Grants: p.grants, Manage: workspaces}).Register(p.mux)
 	(&dashboard.Dashboard{Site: pages.Site, Manage: workspaces, Vouchers: vouchers}).Register(p.mux)
 	return nil
 }

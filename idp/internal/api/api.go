@@ -9,11 +9,11 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/factor"
 	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/selfservice"
 	"github.com/huudis/huudis/internal/envelope"
 )
 
@@ -27,10 +27,10 @@ const (
 // API is the handlers.
 type API struct {
 	*browser.Site
-	Manage   *manage.Service
-	Accounts *account.Service
-	Factors  *factor.Service
-	Grants   *grant.Service
+	Manage      *manage.Service
+	SelfService *selfservice.Service
+	Factors     *factor.Service
+	Grants      *grant.Service
 
 	huma huma.API
 }

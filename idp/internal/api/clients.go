@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/manage"
-	"github.com/huudis/huudis/idp/internal/social"
 )
 
 type identityProviderInput struct {
@@ -25,7 +25,7 @@ type socialProviderInput struct {
 
 // SocialItem names a social provider.
 type SocialItem struct {
-	Provider social.Kind `path:"provider" enum:"google,apple,facebook"`
+	Provider federation.Kind `path:"provider" enum:"google,apple,facebook"`
 }
 
 // socialBody has its settings too.
@@ -46,7 +46,7 @@ func (a *API) clientRoutes() {
 
 	const oidc = "/iam/identity-providers"
 	save := func(ctx context.Context, actor *access.Actor, id string, in identityProviderInput) (manage.Provider, error) {
-		return m.SaveProvider(ctx, actor, social.OIDC, id, manage.ProviderInput{
+		return m.SaveProvider(ctx, actor, federation.OIDC, id, manage.ProviderInput{
 			Name: in.Name, Issuer: in.Metadata.Issuer, ClientID: in.Metadata.ClientID, Secret: in.Metadata.ClientSecret, Enabled: in.Enabled,
 		})
 	}
@@ -59,7 +59,7 @@ func (a *API) clientRoutes() {
 	item(a, "GET "+oidc+"/{id}", "Get an OIDC provider", m.Provider)
 	update(a, oidc, "Change an OIDC provider", save)
 	remove(a, oidc, "Remove an OIDC provider", func(ctx context.Context, actor *access.Actor, id string) error {
-		return m.DeleteProvider(ctx, actor, social.OIDC, id)
+		return m.DeleteProvider(ctx, actor, federation.OIDC, id)
 	})
 
 	const socials = "/account/social-providers"

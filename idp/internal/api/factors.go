@@ -45,6 +45,6 @@ func (a *API) factorRoutes() {
 		if err := having[device](in.ID)(devices(ctx, v)); err != nil {
 			return done{}, err
 		}
-		return finished(a.Accounts.RemoveFactor(ctx, who, in.ID))
+		return finished(a.SelfService.RemoveFactor(ctx, who, in.ID))
 	})
 }

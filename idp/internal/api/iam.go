@@ -8,9 +8,9 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/client"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/policy"
 )
 
@@ -116,7 +116,7 @@ func (a *API) check(ctx context.Context, actor *access.Actor, in *withBody[quest
 	for key, raw := range in.Body.Context {
 		values, ok := contextValues(raw)
 		if !ok {
-			return policy.Result{}, &directory.FieldError{Field: "context", Err: fmt.Errorf(
+			return policy.Result{}, &validate.FieldError{Field: "context", Err: fmt.Errorf(
 				"%.80q is a string, a number, a boolean or a list of them, in at most %d bytes", key, policy.MaxText)}
 		}
 		q.Context.Set(key, values...)

@@ -47,7 +47,7 @@ func (a *API) linkRoutes() {
 		if err := having[linkedAccount](in.Provider)(linked(ctx, v)); err != nil {
 			return done{}, err
 		}
-		return finished(a.Accounts.Unlink(ctx, who, in.Provider))
+		return finished(a.SelfService.Unlink(ctx, who, in.Provider))
 	})
 	register(a, does("GET /account/connected-apps", "List the apps that you have allowed").by(people), func(ctx context.Context, v *visit, in *Paging) ([]connectedApp, error) {
 		return paged[connectedApp](in)(connected(ctx, v))

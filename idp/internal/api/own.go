@@ -6,10 +6,10 @@ import (
 	"errors"
 
 	"github.com/huudis/huudis/idp/internal/access"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 )
 
 type profile struct {
@@ -52,13 +52,13 @@ func (a *API) ownRoutes() {
 		return a.profile(ctx, v)
 	})
 	register(a, does("PATCH /account", "Change your name").by(people), func(ctx context.Context, v *visit, in *withBody[named]) (profile, error) {
-		if err := a.Accounts.Rename(ctx, v.ID, in.Body.Name, v.Peer); err != nil {
+		if err := a.SelfService.Rename(ctx, v.ID, in.Body.Name, v.Peer); err != nil {
 			return profile{}, err
 		}
 		return a.profile(ctx, v)
 	})
 	recent(a, does("DELETE /account", "Delete your account"), func(ctx context.Context, _ *visit, who signin.Recent, _ *none) (done, error) {
-		return finished(a.Accounts.Delete(ctx, who))
+		return finished(a.SelfService.Delete(ctx, who))
 	})
 	recent(a, does("POST /account/password-change", "Change your password"), a.changePassword)
 	recent(a, does("POST /account/email-change", "Send a link to a new address"), a.changeEmail)
@@ -94,7 +94,7 @@ func (a *API) confirm(ctx context.Context, v *visit, field, password string) err
 	}
 	_, err := a.SignIn.CheckPassword(ctx, string(v.User.Email), password, v.Peer)
 	if errors.Is(err, signin.ErrCredentials) {
-		return &directory.FieldError{Field: field, Err: errors.New("that is not your password")}
+		return &validate.FieldError{Field: field, Err: errors.New("that is not your password")}
 	}
 	return err
 }
@@ -103,8 +103,8 @@ func (a *API) changePassword(ctx context.Context, v *visit, who signin.Recent, i
 	if err := a.confirm(ctx, v, "currentPassword", in.Body.CurrentPassword); err != nil {
 		return done{}, err
 	}
-	_, err := a.Accounts.ChangePassword(ctx, who, in.Body.NewPassword)
-	if mistake, ok := errors.AsType[*directory.FieldError](err); ok {
+	_, err := a.SelfService.ChangePassword(ctx, who, in.Body.NewPassword)
+	if mistake, ok := errors.AsType[*validate.FieldError](err); ok {
 		mistake.Field = "newPassword"
 	}
 	return finished(err)
@@ -114,7 +114,7 @@ func (a *API) changeEmail(ctx context.Context, v *visit, who signin.Recent, in *
 	if err := a.confirm(ctx, v, "password", in.Body.Password); err != nil {
 		return done{}, err
 	}
-	return finished(a.Accounts.RequestEmailChange(ctx, who, in.Body.Email))
+	return finished(a.SelfService.RequestEmailChange(ctx, who, in.Body.Email))
 }
 
 func (a *API) sessionRoutes() {
@@ -125,9 +125,9 @@ func (a *API) sessionRoutes() {
 		if session, err := a.Manage.Store.Session(ctx, in.ID); err != nil || session.UserID != v.ID {
 			return done{}, cmp.Or(err, store.ErrNotFound)
 		}
-		return finished(a.Accounts.EndSession(ctx, v.ID, in.ID, v.Peer))
+		return finished(a.SelfService.EndSession(ctx, v.ID, in.ID, v.Peer))
 	})
 	register(a, does("POST /account/sessions/revoke-all", "End all your logins and other sessions").by(people), func(ctx context.Context, v *visit, _ *none) (done, error) {
-		return finished(a.Accounts.SignOut.Everywhere(ctx, v.ID, v.Session.ID, v.Peer))
+		return finished(a.SelfService.SignOut.Everywhere(ctx, v.ID, v.Session.ID, v.Peer))
 	})
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/huudis/huudis/idp/internal/access"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/envelope"
@@ -74,7 +74,7 @@ func (a *API) explain(ctx context.Context, err error) *problem {
 	if p, ok := errors.AsType[*problem](err); ok {
 		return p
 	}
-	if mistake, ok := errors.AsType[*directory.FieldError](err); ok && mistake.Field != "" {
+	if mistake, ok := errors.AsType[*validate.FieldError](err); ok && mistake.Field != "" {
 		return newProblem(http.StatusBadRequest, err.Error(), mistake.Field)
 	}
 	if limit, ok := errors.AsType[*throttle.Error](err); ok {
@@ -86,7 +86,7 @@ func (a *API) explain(ctx context.Context, err error) *problem {
 		return newProblem(http.StatusForbidden, err.Error(), "")
 	case errors.Is(err, signin.ErrNotRecent):
 		return newProblem(http.StatusForbidden, "this needs a sign-in from the last 10 minutes, with your second factor if you have one; sign in again", "")
-	case is[manage.Conflict](err), is[*directory.FieldError](err), errors.Is(err, voucher.ErrExpired):
+	case is[manage.Conflict](err), is[*validate.FieldError](err), errors.Is(err, voucher.ErrExpired):
 		return newProblem(http.StatusConflict, err.Error(), "")
 	case errors.Is(err, store.ErrConflict):
 		return newProblem(http.StatusConflict, "that exists already, or its name is taken", "")

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/huudis/huudis/idp/internal/browser"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 )
 
 // accessKeys is a table of them, newest first. On a principal's own page, its
@@ -53,7 +53,7 @@ func newAccessKey(v *visit) (task, error) {
 		title: "New access key", needs: manage.CreateAccessKey, submit: "Create the key", back: back,
 		fields: []field{
 			{Name: "principalId", Label: "For", Control: menu, Choices: unchosen(holders), Value: principal, Required: true, Hint: "The key has their rights, in this workspace only."},
-			{Name: "label", Label: "Label", Example: "Build server", Most: directory.MaxNameLength},
+			{Name: "label", Label: "Label", Example: "Build server", Most: validate.MaxNameLength},
 			{Name: "expiresAt", Label: "Last day", Control: day, Hint: "In UTC. With none, the key works until it is revoked."},
 		},
 		do: func(values url.Values) (outcome, error) {

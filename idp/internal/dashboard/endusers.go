@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/manage"
+	"github.com/huudis/huudis/idp/internal/selfservice"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
@@ -51,7 +51,7 @@ func showEndUser(v *visit) (screen, error) {
 				Columns: []string{"Client", "Device", "Started", "Last refreshed"}, Empty: "No sessions", Help: "The user is signed in to none of this workspace's clients.",
 			}, sessions, func(s manage.Session) row {
 				name := v.nameOf(s.ClientID)
-				return cells(cell{Text: name}, cell{Text: account.DeviceName(s.UserAgent), Sub: s.IPAddress}, v.ago(s.CreatedAt), v.ago(s.LastUsedAt)).
+				return cells(cell{Text: name}, cell{Text: selfservice.DeviceName(s.UserAgent), Sub: s.IPAddress}, v.ago(s.CreatedAt), v.ago(s.LastUsedAt)).
 					with(button{Label: "Revoke", About: "the session with " + name, Href: v.to(revoke, "users", u.ID, "sessions", s.ID, "revoke")})
 			}),
 		},
@@ -81,7 +81,7 @@ func revokeSession(v *visit) (task, error) {
 	s, err := find(v.m.EndUserSessions(v.ctx(), v.actor, v.id()))(v.R.PathValue("session"))
 	return task{
 		title: "Revoke this session?",
-		lead:  v.nameOf(v.id()) + " is signed out of " + v.nameOf(s.ClientID) + " on " + account.DeviceName(s.UserAgent) + ", and can sign in again.",
+		lead:  v.nameOf(v.id()) + " is signed out of " + v.nameOf(s.ClientID) + " on " + selfservice.DeviceName(s.UserAgent) + ", and can sign in again.",
 		needs: manage.RevokeEndUserSessions.On(v.id()), submit: "Revoke the session", destroys: true, back: v.url("users", v.id()),
 		do: only("", "The session is revoked.", func() error { return errorOf(v.m.RevokeEndUser(v.ctx(), v.actor, v.id(), s.ID)) }),
 	}, err

@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/policy"
 )
 
@@ -185,13 +185,13 @@ func startOf(value string, plus int) time.Time {
 }
 
 func mistake(name, problem string) error {
-	return &directory.FieldError{Field: name, Err: errors.New(problem)}
+	return &validate.FieldError{Field: name, Err: errors.New(problem)}
 }
 
 // mark puts an error on its field, or else on the form.
 func (f *form) mark(err error) {
 	f.Problem = err.Error()
-	wrong, ok := errors.AsType[*directory.FieldError](err)
+	wrong, ok := errors.AsType[*validate.FieldError](err)
 	for i := range f.Fields {
 		if field := &f.Fields[i]; ok && field.Name == wrong.Field {
 			field.Problem, f.Problem = f.Problem, ""

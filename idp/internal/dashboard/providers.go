@@ -6,17 +6,17 @@ import (
 	"slices"
 
 	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/manage"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
 // providerKinds are named by Label, and Hint says what to have at hand.
 var providerKinds = []choice{
-	{Value: string(social.Google), Label: "Google", Hint: "An OAuth client from the Google Cloud console."},
-	{Value: string(social.Apple), Label: "Apple", Hint: "A Services ID and a key from your Apple developer account."},
-	{Value: string(social.Facebook), Label: "Facebook", Hint: "An app from Meta for Developers."},
-	{Value: string(social.OIDC), Label: "OpenID Connect", Hint: "A client at any other provider, such as a company's own."},
+	{Value: string(federation.Google), Label: "Google", Hint: "An OAuth client from the Google Cloud console."},
+	{Value: string(federation.Apple), Label: "Apple", Hint: "A Services ID and a key from your Apple developer account."},
+	{Value: string(federation.Facebook), Label: "Facebook", Hint: "An app from Meta for Developers."},
+	{Value: string(federation.OIDC), Label: "OpenID Connect", Hint: "A client at any other provider, such as a company's own."},
 }
 
 func providerKind(value string) choice {
@@ -29,7 +29,7 @@ func providerKind(value string) choice {
 func enabledBadge(p manage.Provider) []badge { return stateBadge(p.Enabled, "Enabled", "Disabled") }
 
 // providerKey is how the service knows a provider: a social one by its kind alone.
-func providerKey(p manage.Provider) string { return when(p.Type == string(social.OIDC), p.ID) }
+func providerKey(p manage.Provider) string { return when(p.Type == string(federation.OIDC), p.ID) }
 
 func listProviders(v *visit) (screen, error) {
 	list, err := v.m.DeclaredProviders(v.ctx(), v.actor)
@@ -81,8 +81,8 @@ func providerFields(p manage.Provider) []field {
 		Hint: when(p.ID != "", "Leave it empty to keep the stored one."),
 	}
 	enabled := toggle("enabled", "Enabled", "Shows its button on the sign-in page.", p.Enabled)
-	switch social.Kind(p.Type) {
-	case social.OIDC:
+	switch federation.Kind(p.Type) {
+	case federation.OIDC:
 		id.Name, id.Value, secret.Required = "metadata.clientId", p.Metadata.ClientID, false
 		secret.Hint += when(p.ID != "", " A new issuer needs it again.")
 		return []field{
@@ -90,7 +90,7 @@ func providerFields(p manage.Provider) []field {
 			{Name: "metadata.issuer", Label: "Issuer", Value: p.Metadata.Issuer, Example: "https://login.example.com", Required: true, Mono: true},
 			id, secret, enabled,
 		}
-	case social.Apple:
+	case federation.Apple:
 		id.Label, secret.Label, secret.Control, secret.Mono = "Services ID", "Contents of the .p8 key", lines, true
 		return []field{
 			id, {Name: "teamId", Label: "Team ID", Value: p.TeamID, Required: true, Mono: true, Most: 64},
@@ -102,7 +102,7 @@ func providerFields(p manage.Provider) []field {
 
 func (v *visit) saveProvider(p manage.Provider, notice string) func(url.Values) (outcome, error) {
 	return func(values url.Values) (outcome, error) {
-		saved, err := v.m.SaveProvider(v.ctx(), v.actor, social.Kind(p.Type), providerKey(p), manage.ProviderInput{
+		saved, err := v.m.SaveProvider(v.ctx(), v.actor, federation.Kind(p.Type), providerKey(p), manage.ProviderInput{
 			Name: values.Get("name"), Issuer: values.Get("metadata.issuer"), ClientID: cmp.Or(values.Get("clientId"), values.Get("metadata.clientId")),
 			Secret: values.Get("secret"), TeamID: values.Get("teamId"), KeyID: values.Get("keyId"), Enabled: new(values.Get("enabled") != ""),
 		})
@@ -111,7 +111,7 @@ func (v *visit) saveProvider(p manage.Provider, notice string) func(url.Values) 
 }
 
 func newProvider(v *visit) (task, error) {
-	kind := providerKind(cmp.Or(v.R.URL.Query().Get("type"), string(social.OIDC)))
+	kind := providerKind(cmp.Or(v.R.URL.Query().Get("type"), string(federation.OIDC)))
 	p := manage.Provider{Type: kind.Value, Enabled: true}
 	return task{
 		title: "Add " + kind.Label, lead: kind.Hint + " The next page has the callback URL to register there.",
@@ -134,7 +134,7 @@ func deleteProvider(v *visit) (task, error) {
 		title: "Remove " + p.Name + "?", lead: "Those who came through it are signed out, and cannot sign in again. To pause it, disable it instead.",
 		needs: manage.DeleteProvider.On(providerKey(p)), submit: "Remove the provider", destroys: true, back: v.url("providers", p.ID),
 		do: only(v.url("providers"), "The provider is removed.", func() error {
-			return v.m.DeleteProvider(v.ctx(), v.actor, social.Kind(p.Type), providerKey(p))
+			return v.m.DeleteProvider(v.ctx(), v.actor, federation.Kind(p.Type), providerKey(p))
 		}),
 	}, err
 }

@@ -9,10 +9,10 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/access"
 	"github.com/huudis/huudis/idp/internal/browser"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/manage"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 )
 
 // task is a change, with the page that asks for it. One with no fields is a
@@ -81,7 +81,7 @@ func (v *visit) run(t task) error {
 func (v *visit) note(f *form, err error) int {
 	status := v.Throttled(err)
 	switch {
-	case is[*directory.FieldError](err):
+	case is[*validate.FieldError](err):
 		status = http.StatusBadRequest
 	case is[access.NeedsMFA](err):
 		status, f.Remedy = http.StatusForbidden, button{Label: "Give your second factor", Href: browser.WithQuery("/mfa", "return_to", v.url())}

@@ -8,20 +8,16 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/password"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
 )
-
-// MaxNameLength is the longest name, in characters.
-const MaxNameLength = 120
 
 // Mode says who may sign up. The owner always may.
 type Mode string
@@ -32,14 +28,6 @@ const (
 	Invite Mode = "invite"
 	Closed Mode = "closed"
 )
-
-// FieldError is a mistake in one field of a form.
-type FieldError struct {
-	Field string
-	Err   error
-}
-
-func (e *FieldError) Error() string { return e.Err.Error() }
 
 // Directory is the service.
 type Directory struct {
@@ -61,31 +49,16 @@ type Details struct {
 func (d Details) check() (store.User, error) {
 	email, err := emailaddr.Parse(d.Email)
 	if err != nil {
-		return store.User{}, &FieldError{"email", err}
+		return store.User{}, &validate.FieldError{Field: "email", Err: err}
 	}
-	name, err := CleanName(d.Name)
+	name, err := validate.CleanName(d.Name)
 	if err != nil {
-		return store.User{}, &FieldError{"name", err}
+		return store.User{}, &validate.FieldError{Field: "name", Err: err}
 	}
 	if err := password.Check(d.Password, string(email)); err != nil {
-		return store.User{}, &FieldError{"password", err}
+		return store.User{}, &validate.FieldError{Field: "password", Err: err}
 	}
 	return store.User{Email: email, EmailVerified: true, Name: name}, nil
-}
-
-// CleanName makes a name one line, with single spaces, and drops the marks
-// that would reorder the text around it.
-func CleanName(raw string) (string, error) {
-	if !utf8.ValidString(raw) {
-		return "", errors.New("the name is not UTF-8 text")
-	}
-	name := strings.Join(strings.FieldsFunc(raw, func(r rune) bool {
-		return r == ' ' || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
-	}), " ")
-	if utf8.RuneCountInString(name) > MaxNameLength {
-		return "", fmt.Errorf("a name has at most %d characters", MaxNameLength)
-	}
-	return name, nil
 }
 
 // AddUser makes a verified user at the operator's command, in any mode.
@@ -150,5 +123,5 @@ func accountName(user store.User) string {
 		return user.Name
 	}
 	local, _, _ := strings.Cut(string(cmp.Or(user.Email, user.AssertedEmail, "Personal")), "@")
-	return fmt.Sprintf("%.*s", MaxNameLength, local)
+	return fmt.Sprintf("%.*s", validate.MaxNameLength, local)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/password"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/userfile"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
@@ -203,7 +204,7 @@ func (d *Directory) importedUser(row userfile.Row) (user store.User, err error) 
 	if row.Disabled {
 		user.DisabledAt = d.Store.Now()
 	}
-	if user.Name, err = CleanName(row.Name); err != nil {
+	if user.Name, err = validate.CleanName(row.Name); err != nil {
 		return user, err
 	}
 	user.PasswordHash, err = password.Import(row.Hash)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
@@ -81,7 +82,7 @@ func (d *Directory) AnswerInvitation(ctx context.Context, userID, id string, acc
 		})
 	})
 	if errors.Is(err, store.ErrNotFound) {
-		return &FieldError{Err: errors.New("that invitation has expired or was withdrawn. Ask for a new one")}
+		return &validate.FieldError{Err: errors.New("that invitation has expired or was withdrawn. Ask for a new one")}
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
@@ -28,11 +29,11 @@ func (d *Directory) AddFromProvider(ctx context.Context, user store.User, identi
 func (d *Directory) SignUpWith(ctx context.Context, identity store.Identity, rawEmail, rawName string, v Visitor) error {
 	email, err := emailaddr.Parse(rawEmail)
 	if err != nil {
-		return &FieldError{"email", err}
+		return &validate.FieldError{Field: "email", Err: err}
 	}
-	name, err := CleanName(rawName)
+	name, err := validate.CleanName(rawName)
 	if err != nil {
-		return &FieldError{"name", err}
+		return &validate.FieldError{Field: "name", Err: err}
 	}
 	return d.Limiter.Do(ctx, signUpLimits(email, v), func() error {
 		return d.save(ctx, store.SignUp{Email: email, Name: name, Identity: identity}, v)

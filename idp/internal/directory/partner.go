@@ -7,6 +7,7 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
@@ -16,16 +17,16 @@ import (
 // and its owner invited. A repeated order gets the same account, and invites again
 // while that has no member.
 func (d *Directory) Provision(ctx context.Context, key *contract.Key, order contract.Order, peer contract.Peer) (ws store.Workspace, err error) {
-	name, err := CleanName(order.Name)
+	name, err := validate.CleanName(order.Name)
 	if err == nil && name == "" {
 		err = errors.New("it is required")
 	}
 	if err != nil {
-		return ws, &FieldError{Field: "name", Err: fmt.Errorf("name: %w", err)}
+		return ws, &validate.FieldError{Field: "name", Err: fmt.Errorf("name: %w", err)}
 	}
 	owner, err := emailaddr.Parse(order.OwnerEmail)
 	if err != nil {
-		return ws, &FieldError{Field: "ownerEmail", Err: fmt.Errorf("ownerEmail: %w", err)}
+		return ws, &validate.FieldError{Field: "ownerEmail", Err: fmt.Errorf("ownerEmail: %w", err)}
 	}
 	if err := d.Limiter.Take(ctx, throttle.Invitations(owner, key.Partner)); err != nil {
 		return ws, err

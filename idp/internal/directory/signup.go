@@ -7,6 +7,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
@@ -84,7 +85,7 @@ func (d *Directory) save(ctx context.Context, attempt store.SignUp, v Visitor) e
 func (d *Directory) Resend(ctx context.Context, rawEmail string, v Visitor) error {
 	email, err := emailaddr.Parse(rawEmail)
 	if err != nil {
-		return &FieldError{"email", err}
+		return &validate.FieldError{Field: "email", Err: err}
 	}
 	attempts, err := d.Store.SignUps(ctx, email)
 	if err != nil {

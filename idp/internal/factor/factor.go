@@ -10,11 +10,11 @@ import (
 
 	"github.com/go-webauthn/webauthn/webauthn"
 
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
@@ -55,9 +55,9 @@ type spender interface {
 
 // enrol adds a factor. The codes become the user's if it is their first.
 func (s *Service) enrol(ctx context.Context, who signin.Recent, f store.Factor, fallbackLabel string, codes []string, step spender) (Enrolled, error) {
-	label, err := directory.CleanName(f.Label)
+	label, err := validate.CleanName(f.Label)
 	if err != nil {
-		return Enrolled{}, &directory.FieldError{Field: "name", Err: err}
+		return Enrolled{}, &validate.FieldError{Field: "name", Err: err}
 	}
 	f.UserID, f.Label = who.Login().User.ID, cmp.Or(label, fallbackLabel)
 	enrolled := Enrolled{Claim: signin.StepUp(who.Login()).WithFactor(string(f.Kind))}
@@ -67,7 +67,7 @@ func (s *Service) enrol(ctx context.Context, who signin.Recent, f store.Factor, 
 			return err
 		}
 		if len(others) >= maxFactors {
-			return &directory.FieldError{Err: fmt.Errorf("an account has at most %d factors; remove one first", maxFactors)}
+			return &validate.FieldError{Err: fmt.Errorf("an account has at most %d factors; remove one first", maxFactors)}
 		}
 		if err := step.Spend(ctx, tx); err != nil {
 			return err

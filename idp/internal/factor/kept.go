@@ -4,9 +4,9 @@ import (
 	"context"
 	"crypto/rand"
 
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/idp/internal/voucher"
 )
 
@@ -25,9 +25,9 @@ type Kept struct {
 
 // KeepOffer makes an offer in place of the user's last one.
 func (s *Service) KeepOffer(ctx context.Context, who signin.Recent, label string) (Kept, error) {
-	label, err := directory.CleanName(label)
+	label, err := validate.CleanName(label)
 	if err != nil {
-		return Kept{}, &directory.FieldError{Field: "label", Err: err}
+		return Kept{}, &validate.FieldError{Field: "label", Err: err}
 	}
 	p := pending{ID: newFactorID(), Seed: make([]byte, seedSize), Label: label, Codes: []string{}}
 	rand.Read(p.Seed)

@@ -13,9 +13,9 @@ import (
 	"github.com/pquerna/otp/hotp"
 	"github.com/pquerna/otp/totp"
 
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/idp/internal/voucher"
 )
 
@@ -76,7 +76,7 @@ type pending struct {
 func (s *Service) confirm(ctx context.Context, who signin.Recent, p pending, typed string, offer spender) (Enrolled, error) {
 	step, ok := stepOf(p.Seed, normalise(typed), s.Store.Now())
 	if !ok {
-		return Enrolled{}, &directory.FieldError{
+		return Enrolled{}, &validate.FieldError{
 			Field: "code", Err: errors.New("that code does not match. Check that your phone's clock is right, and type the current code"),
 		}
 	}

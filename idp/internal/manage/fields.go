@@ -7,13 +7,13 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/weburl"
 )
 
 func invalid(field, format string, args ...any) error {
-	return &directory.FieldError{Field: field, Err: fmt.Errorf(format, args...)}
+	return &validate.FieldError{Field: field, Err: fmt.Errorf(format, args...)}
 }
 
 // set takes a value of a partial update, if it was given.
@@ -40,7 +40,7 @@ func (l Labels) apply(d *store.Described) (err error) {
 }
 
 func requiredName(raw string) (string, error) {
-	name, err := directory.CleanName(raw)
+	name, err := validate.CleanName(raw)
 	if err == nil && name == "" {
 		err = errors.New("a name is required")
 	}

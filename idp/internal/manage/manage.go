@@ -10,10 +10,10 @@ import (
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/egress"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/machine"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
 	"github.com/huudis/huudis/internal/seal"
@@ -32,7 +32,7 @@ type Service struct {
 	Store          *store.Store
 	Clients        *client.Registry
 	Directory      *directory.Directory
-	Social         *social.Service
+	Federation     *federation.Service
 	Machines       *machine.Service
 	SignIn         *signin.Service
 	SignOut        *signout.Service

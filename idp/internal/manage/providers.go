@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/huudis/huudis/idp/internal/access"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/signout"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/ident"
 	"github.com/huudis/huudis/internal/weburl"
@@ -43,8 +43,8 @@ type ProviderInput struct {
 }
 
 func (s *Service) showProvider(p store.Provider) Provider {
-	shown := Provider{Owned: p.Owned, Type: p.Kind, Name: p.Name, Enabled: p.Enabled, CallbackURL: s.Social.Callback(p.ID)}
-	if p.Kind == string(social.OIDC) {
+	shown := Provider{Owned: p.Owned, Type: p.Kind, Name: p.Name, Enabled: p.Enabled, CallbackURL: s.Federation.Callback(p.ID)}
+	if p.Kind == string(federation.OIDC) {
 		shown.Metadata = ProviderMetadata{Issuer: p.Issuer, ClientID: p.ClientID}
 	} else {
 		shown.Provider, shown.ClientID, shown.TeamID, shown.KeyID = p.Kind, p.ClientID, p.TeamID, p.KeyID
@@ -57,7 +57,7 @@ func (s *Service) Providers(ctx context.Context, a *access.Actor, oidc bool) ([]
 	rows, err := providers.list(ctx, a)
 	var list []Provider
 	for _, row := range rows {
-		if (row.Kind == string(social.OIDC)) == oidc {
+		if (row.Kind == string(federation.OIDC)) == oidc {
 			list = append(list, s.showProvider(row))
 		}
 	}
@@ -71,7 +71,7 @@ func (s *Service) DeclaredProviders(ctx context.Context, a *access.Actor) ([]Pro
 		return nil, err
 	}
 	var list []Provider
-	for _, p := range s.Social.Declared {
+	for _, p := range s.Federation.Declared {
 		list = append(list, s.showProvider(store.Provider{Owned: store.Owned{ID: p.ID}, Kind: string(p.Kind), Name: p.Name, Enabled: true}))
 	}
 	return list, nil
@@ -84,9 +84,9 @@ func (s *Service) Provider(ctx context.Context, a *access.Actor, id string) (Pro
 }
 
 // findProvider finds an OIDC provider by its id, or a social one by its kind.
-func findProvider(ctx context.Context, c *access.Change, a *access.Actor, kind social.Kind, id string) (store.Provider, error) {
+func findProvider(ctx context.Context, c *access.Change, a *access.Actor, kind federation.Kind, id string) (store.Provider, error) {
 	rows, err := store.Providers.List(ctx, &c.Reader, a.Workspace.ID)
-	i := slices.IndexFunc(rows, func(p store.Provider) bool { return p.Kind == string(kind) && (kind != social.OIDC || p.ID == id) })
+	i := slices.IndexFunc(rows, func(p store.Provider) bool { return p.Kind == string(kind) && (kind != federation.OIDC || p.ID == id) })
 	if i < 0 {
 		return store.Provider{}, cmp.Or(err, store.ErrNotFound)
 	}
@@ -95,7 +95,7 @@ func findProvider(ctx context.Context, c *access.Change, a *access.Actor, kind s
 
 // SaveProvider changes a provider, or with no id, makes one. A workspace has one
 // of each social kind, which is made or changed as need be.
-func (s *Service) SaveProvider(ctx context.Context, a *access.Actor, kind social.Kind, id string, in ProviderInput) (Provider, error) {
+func (s *Service) SaveProvider(ctx context.Context, a *access.Actor, kind federation.Kind, id string, in ProviderInput) (Provider, error) {
 	var row store.Provider
 	err := a.Change(ctx, PutProvider.On(id), func(ctx context.Context, c *access.Change) (err error) {
 		row, err = findProvider(ctx, c, a, kind, id)
@@ -142,18 +142,18 @@ func (s *Service) updateProvider(ctx context.Context, c *access.Change, a *acces
 func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error) {
 	// Or whoever may edit it could have the stored secret sent to a server of theirs.
 	if in.Secret == "" && p.SealedSecret != nil && (in.Issuer == "" || in.Issuer == p.Issuer) {
-		secret, err := s.Social.Secrets.Open(p.SealedSecret, p.ID)
+		secret, err := s.Federation.Secrets.Open(p.SealedSecret, p.ID)
 		if err != nil {
 			return invalid("secret", "the stored secret cannot be read; send it again")
 		}
 		in.Secret = string(secret)
 	}
 	p.Name, p.Issuer, p.ClientID = cmp.Or(in.Name, p.Name), cmp.Or(in.Issuer, p.Issuer), cmp.Or(in.ClientID, p.ClientID)
-	p.TeamID, p.KeyID, p.SealedSecret = cmp.Or(in.TeamID, p.TeamID), cmp.Or(in.KeyID, p.KeyID), s.Social.Secrets.Seal([]byte(in.Secret), p.ID)
+	p.TeamID, p.KeyID, p.SealedSecret = cmp.Or(in.TeamID, p.TeamID), cmp.Or(in.KeyID, p.KeyID), s.Federation.Secrets.Seal([]byte(in.Secret), p.ID)
 	set(&p.Enabled, in.Enabled)
 
-	kind := social.Kind(p.Kind)
-	if kind == social.OIDC {
+	kind := federation.Kind(p.Kind)
+	if kind == federation.OIDC {
 		if p.Name, err = requiredName(p.Name); err != nil {
 			return err
 		}
@@ -166,7 +166,7 @@ func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error)
 		return s.checkEgress("metadata.issuer", p.Issuer)
 	}
 	needed := [][2]string{{"clientId", p.ClientID}, {"secret", in.Secret}}
-	if kind == social.Apple {
+	if kind == federation.Apple {
 		needed = append(needed, [2]string{"teamId", p.TeamID}, [2]string{"keyId", p.KeyID})
 	}
 	for _, field := range needed {
@@ -174,7 +174,7 @@ func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error)
 			return invalid(field[0], "%s needs %s", kind, field[0])
 		}
 	}
-	built, err := social.New(social.Settings{Kind: kind, Secret: in.Secret}, s.Social.Egress)
+	built, err := federation.New(federation.Settings{Kind: kind, Secret: in.Secret}, s.Federation.Egress)
 	if err != nil {
 		return invalid("secret", "for Apple, the secret is the contents of the .p8 file")
 	}
@@ -183,7 +183,7 @@ func (s *Service) applyProvider(p *store.Provider, in ProviderInput) (err error)
 }
 
 // DeleteProvider removes one, and signs out those who came through it.
-func (s *Service) DeleteProvider(ctx context.Context, a *access.Actor, kind social.Kind, id string) error {
+func (s *Service) DeleteProvider(ctx context.Context, a *access.Actor, kind federation.Kind, id string) error {
 	return a.Change(ctx, DeleteProvider.On(id), func(ctx context.Context, c *access.Change) error {
 		row, err := findProvider(ctx, c, a, kind, id)
 		if err == nil {

@@ -5,12 +5,12 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/browser"
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/selfservice"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/page"
 )
@@ -25,7 +25,7 @@ type accountView struct {
 	Passkeys      bool
 	Providers     []providerRow
 	Apps          []grant.ConnectedApp
-	Places        []account.Place
+	Places        []selfservice.Place
 }
 
 type providerRow struct {
@@ -76,7 +76,7 @@ func (p *Pages) account(v *browser.Visit) error {
 }
 
 func (p *Pages) showAccount(v *browser.Visit, f form) error {
-	ctx, db, user := v.R.Context(), p.Accounts.Store, v.Login.User
+	ctx, db, user := v.R.Context(), p.SelfService.Store, v.Login.User
 	if f.Field != "name" {
 		f.Name = user.Name
 	}
@@ -98,7 +98,7 @@ func (p *Pages) showAccount(v *browser.Visit, f form) error {
 		view.Apps, err = p.Grants.ConnectedApps(ctx, user.ID)
 	}
 	if err == nil {
-		view.Places, err = p.Accounts.Places(ctx, user.ID)
+		view.Places, err = p.SelfService.Places(ctx, user.ID)
 	}
 	if err == nil {
 		view.Providers = p.providerRows(linked)
@@ -111,7 +111,7 @@ func (p *Pages) showAccount(v *browser.Visit, f form) error {
 // before it was removed.
 func (p *Pages) providerRows(linked []store.Identity) []providerRow {
 	var rows []providerRow
-	for _, provider := range p.Social.Declared {
+	for _, provider := range p.Federation.Declared {
 		rows = append(rows, providerRow{ID: provider.ID, Name: provider.Name})
 	}
 	for _, identity := range linked {
@@ -125,7 +125,7 @@ func (p *Pages) providerRows(linked []store.Identity) []providerRow {
 }
 
 func (p *Pages) rename(v *browser.Visit) error {
-	return p.afterChange(v, "name", p.Accounts.Rename(v.R.Context(), v.Login.User.ID, v.Params.Get("name"), v.Peer))
+	return p.afterChange(v, "name", p.SelfService.Rename(v.R.Context(), v.Login.User.ID, v.Params.Get("name"), v.Peer))
 }
 
 func (p *Pages) answerInvitation(v *browser.Visit) error {
@@ -137,11 +137,11 @@ func (p *Pages) answerInvitation(v *browser.Visit) error {
 }
 
 func (p *Pages) removeFactor(v *browser.Visit, who signin.Recent) error {
-	return p.afterChange(v, "factor-removed", p.Accounts.RemoveFactor(v.R.Context(), who, v.Params.Get("id")))
+	return p.afterChange(v, "factor-removed", p.SelfService.RemoveFactor(v.R.Context(), who, v.Params.Get("id")))
 }
 
 func (p *Pages) unlink(v *browser.Visit, who signin.Recent) error {
-	return p.afterChange(v, "unlinked", p.Accounts.Unlink(v.R.Context(), who, v.Params.Get("provider")))
+	return p.afterChange(v, "unlinked", p.SelfService.Unlink(v.R.Context(), who, v.Params.Get("provider")))
 }
 
 func (p *Pages) disconnect(v *browser.Visit) error {
@@ -150,9 +150,9 @@ func (p *Pages) disconnect(v *browser.Visit) error {
 
 func (p *Pages) revoke(v *browser.Visit) error {
 	if id := v.Params.Get("login"); id != "" {
-		return p.afterChange(v, "revoked", p.Accounts.EndLogin(v.R.Context(), v.Login.User.ID, id, v.Peer))
+		return p.afterChange(v, "revoked", p.SelfService.EndLogin(v.R.Context(), v.Login.User.ID, id, v.Peer))
 	}
-	return p.afterChange(v, "revoked", p.Accounts.EndSession(v.R.Context(), v.Login.User.ID, v.Params.Get("session"), v.Peer))
+	return p.afterChange(v, "revoked", p.SelfService.EndSession(v.R.Context(), v.Login.User.ID, v.Params.Get("session"), v.Peer))
 }
 
 // signOut also serves a browser whose login has expired. That can end only what it made.
@@ -183,9 +183,9 @@ func (p *Pages) signOut(v *browser.Visit) error {
 func (p *Pages) deleteAccount(v *browser.Visit, who signin.Recent) error {
 	f := typed(v)
 	if posted(v) {
-		var err error = &directory.FieldError{Field: "email", Err: errors.New("type the address of this account to confirm")}
+		var err error = &validate.FieldError{Field: "email", Err: errors.New("type the address of this account to confirm")}
 		if email, _ := emailaddr.Parse(f.Email); email == v.Login.User.Email {
-			err = p.Accounts.Delete(v.R.Context(), who)
+			err = p.SelfService.Delete(v.R.Context(), who)
 		}
 		if err == nil {
 			_, err = v.SignOut()

@@ -27,7 +27,7 @@ var (
 func (p *Pages) forgotPassword(v *browser.Visit) error {
 	f := typed(v)
 	if posted(v) {
-		if err := p.Accounts.RequestReset(v.R.Context(), f.Email, visitor(v)); !f.note(v, err) {
+		if err := p.SelfService.RequestReset(v.R.Context(), f.Email, visitor(v)); !f.note(v, err) {
 			return p.saySent(v, sentView{form: f, If: "has an account", Resend: "/forgot-password"}, err)
 		}
 	}
@@ -41,7 +41,7 @@ func (p *Pages) resetPassword(v *browser.Visit) error {
 	f := form{Email: string(link.Email), status: http.StatusOK}
 	if err == nil && posted(v) {
 		var claim signin.Claim
-		if claim, err = p.Accounts.Reset(v.R.Context(), link, v.Params.Get("password"), v.Peer); err == nil {
+		if claim, err = p.SelfService.Reset(v.R.Context(), link, v.Params.Get("password"), v.Peer); err == nil {
 			return v.Begin(claim, link.ReturnTo)
 		}
 	}
@@ -59,7 +59,7 @@ func (p *Pages) resetPassword(v *browser.Visit) error {
 func (p *Pages) changePassword(v *browser.Visit, who signin.Recent) error {
 	f := form{Email: string(v.Login.User.Email), status: http.StatusOK}
 	if posted(v) {
-		claim, err := p.Accounts.ChangePassword(v.R.Context(), who, v.Params.Get("password"))
+		claim, err := p.SelfService.ChangePassword(v.R.Context(), who, v.Params.Get("password"))
 		if err == nil {
 			_, err = v.Establish(claim)
 		}
@@ -74,7 +74,7 @@ func (p *Pages) changePassword(v *browser.Visit, who signin.Recent) error {
 func (p *Pages) changeEmail(v *browser.Visit, who signin.Recent) error {
 	f := typed(v)
 	if posted(v) {
-		if err := p.Accounts.RequestEmailChange(v.R.Context(), who, f.Email); !f.note(v, err) {
+		if err := p.SelfService.RequestEmailChange(v.R.Context(), who, f.Email); !f.note(v, err) {
 			return p.saySent(v, sentView{form: f}, err)
 		}
 	}
@@ -96,7 +96,7 @@ func (p *Pages) confirmEmail(v *browser.Visit) error {
 		confirmEmailPage.Render(v.W, http.StatusOK, p.Brand, tokenView{form{Email: string(link.Email)}, token})
 		return nil
 	case err == nil:
-		err = p.Accounts.ConfirmEmailChange(v.R.Context(), *v.Login, link, v.Peer)
+		err = p.SelfService.ConfirmEmailChange(v.R.Context(), *v.Login, link, v.Peer)
 	}
 	return p.afterChange(v, "email", err)
 }

@@ -9,9 +9,10 @@ import (
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/grant"
 	"github.com/huudis/huudis/idp/internal/signin"
-	"github.com/huudis/huudis/idp/internal/social"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/ident"
@@ -49,9 +50,9 @@ var mistakes = map[int][]error{
 // was one. The page is then shown again.
 func (f *form) note(v *browser.Visit, err error) bool {
 	status := v.Throttled(err)
-	if field, ok := errors.AsType[*directory.FieldError](err); ok {
+	if field, ok := errors.AsType[*validate.FieldError](err); ok {
 		status, f.Field = http.StatusBadRequest, field.Field
-	} else if outside, ok := errors.AsType[*social.Error](err); ok {
+	} else if outside, ok := errors.AsType[*federation.Error](err); ok {
 		status = http.StatusBadRequest
 		if outside.Outage {
 			status = http.StatusBadGateway

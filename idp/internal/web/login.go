@@ -8,8 +8,8 @@ import (
 	"github.com/huudis/huudis/idp/internal/client"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/signin"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/page"
@@ -19,7 +19,7 @@ type loginView struct {
 	form
 	// Client is the app that asked, if one did.
 	Client    *client.Client
-	Providers []*social.Provider
+	Providers []*federation.Provider
 	Passkey   factor.Ceremony
 	// Again is whether the browser is already signed in.
 	Again     bool
@@ -62,7 +62,7 @@ func (p *Pages) showLogin(v *browser.Visit, f form, hint string) (err error) {
 	if view.Client, view.Providers, err = p.offer(v, f.ReturnTo); err != nil {
 		return err
 	}
-	if hinted := social.Hinted(view.Providers, hint); hinted != nil {
+	if hinted := federation.Hinted(view.Providers, hint); hinted != nil {
 		v.Redirect(f.Link("/social/" + hinted.ID))
 		return nil
 	}
@@ -95,7 +95,7 @@ func (p *Pages) countFailure(v *browser.Visit, f form) error {
 
 // offer finds the waiting client, if there is one, and the providers that its
 // users may come through.
-func (p *Pages) offer(v *browser.Visit, returnTo string) (*client.Client, []*social.Provider, error) {
+func (p *Pages) offer(v *browser.Visit, returnTo string) (*client.Client, []*federation.Provider, error) {
 	c, err := p.waiting(v, returnTo)
 	if err != nil {
 		return nil, nil, err
@@ -104,7 +104,7 @@ func (p *Pages) offer(v *browser.Visit, returnTo string) (*client.Client, []*soc
 	if c != nil && !c.FirstParty {
 		workspaceID = c.WorkspaceID
 	}
-	providers, err := p.Social.For(v.R.Context(), workspaceID)
+	providers, err := p.Federation.For(v.R.Context(), workspaceID)
 	return c, providers, err
 }
 

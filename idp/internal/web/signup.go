@@ -7,15 +7,15 @@ import (
 
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/signin"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/internal/page"
 )
 
 type signUpView struct {
 	form
 	Mode      directory.Mode
-	Providers []*social.Provider
+	Providers []*federation.Provider
 }
 
 // sentView is the page after any request for a link.
@@ -130,7 +130,7 @@ func (p *Pages) finishSignUp(v *browser.Visit, link directory.Verification, f fo
 		return err
 	}
 	var method string
-	if through := social.Hinted(p.Social.Declared, link.ProviderID()); through != nil {
+	if through := federation.Hinted(p.Federation.Declared, link.ProviderID()); through != nil {
 		method = string(through.Kind)
 	}
 	return v.Begin(signin.FirstStep(user, cmp.Or(method, signin.ByPassword)), link.ReturnTo)

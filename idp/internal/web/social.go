@@ -5,8 +5,8 @@ import (
 	"net/url"
 
 	"github.com/huudis/huudis/idp/internal/browser"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/signin"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 )
 
@@ -24,8 +24,8 @@ var (
 )
 
 // provider answers 404 and returns nil if the path names none.
-func (p *Pages) provider(v *browser.Visit) (*social.Provider, error) {
-	provider, err := p.Social.Find(v.R.Context(), v.R.PathValue("provider"))
+func (p *Pages) provider(v *browser.Visit) (*federation.Provider, error) {
+	provider, err := p.Federation.Find(v.R.Context(), v.R.PathValue("provider"))
 	found, err := store.Found(err)
 	if !found && err == nil {
 		v.Say(http.StatusNotFound, notFound)
@@ -42,7 +42,7 @@ func (p *Pages) startProvider(v *browser.Visit) error {
 	if err != nil {
 		return err
 	}
-	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), "", again)
+	target, err := p.Federation.Start(v.R.Context(), provider, markedVisitor(v), "", again)
 	if f := typed(v); f.note(v, err) {
 		return p.showLogin(v, f, "")
 	} else if err == nil {
@@ -52,11 +52,11 @@ func (p *Pages) startProvider(v *browser.Visit) error {
 }
 
 func (p *Pages) link(v *browser.Visit, who signin.Recent) error {
-	provider := social.Hinted(p.Social.Declared, v.Params.Get("provider"))
+	provider := federation.Hinted(p.Federation.Declared, v.Params.Get("provider"))
 	if provider == nil {
 		return toAccount(v)
 	}
-	target, err := p.Social.Start(v.R.Context(), provider, markedVisitor(v), who.Login().User.ID, false)
+	target, err := p.Federation.Start(v.R.Context(), provider, markedVisitor(v), who.Login().User.ID, false)
 	if err != nil {
 		return p.afterChange(v, "", err)
 	}
@@ -77,7 +77,7 @@ func (p *Pages) finishProvider(v *browser.Visit) error {
 		v.Redirect(v.R.URL.EscapedPath() + "?" + answer.Encode())
 		return nil
 	}
-	result, err := p.Social.Finish(v.R.Context(), provider, v.Params, visitor(v))
+	result, err := p.Federation.Finish(v.R.Context(), provider, v.Params, visitor(v))
 	confirm := browser.WithQuery("/account/link/new", "token", result.ToLink)
 	switch linking := v.Login != nil && v.Login.User.ID == result.Linker; {
 	case err != nil && linking:
@@ -104,7 +104,7 @@ func (p *Pages) finishProvider(v *browser.Visit) error {
 // confirmLink asks before it links, so that the user sees whose identity it is.
 func (p *Pages) confirmLink(v *browser.Visit, who signin.Recent) error {
 	token := v.Params.Get("token")
-	arrived, provider, err := p.Social.Arrived(token, visitor(v))
+	arrived, provider, err := p.Federation.Arrived(token, visitor(v))
 	if err == nil && !posted(v) {
 		linkPage.Render(v.W, http.StatusOK, p.Brand, strangerView{
 			form{Email: arrived.Value.Email, ReturnTo: arrived.Value.ReturnTo}, token, provider.Name, string(v.Login.User.Email),
@@ -112,7 +112,7 @@ func (p *Pages) confirmLink(v *browser.Visit, who signin.Recent) error {
 		return nil
 	}
 	if err == nil {
-		err = p.Social.Link(v.R.Context(), who, arrived)
+		err = p.Federation.Link(v.R.Context(), who, arrived)
 	}
 	if err == nil && arrived.Value.ReturnTo != "" {
 		v.Redirect(arrived.Value.ReturnTo)
@@ -123,7 +123,7 @@ func (p *Pages) confirmLink(v *browser.Visit, who signin.Recent) error {
 
 func (p *Pages) signUpWithProvider(v *browser.Visit) error {
 	f, token := typed(v), v.Params.Get("token")
-	arrived, provider, err := p.Social.Arrived(token, visitor(v))
+	arrived, provider, err := p.Federation.Arrived(token, visitor(v))
 	if f.note(v, err) {
 		return p.showLogin(v, f, "")
 	}

@@ -7,13 +7,13 @@ import (
 	"embed"
 	"net/http"
 
-	"github.com/huudis/huudis/idp/internal/account"
 	"github.com/huudis/huudis/idp/internal/browser"
 	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/factor"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/grant"
+	"github.com/huudis/huudis/idp/internal/selfservice"
 	"github.com/huudis/huudis/idp/internal/signout"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/internal/page"
 )
 
@@ -28,12 +28,12 @@ func parse[T any](name string) page.Template[T] {
 // Pages are the handlers.
 type Pages struct {
 	*browser.Site
-	Directory *directory.Directory
-	Accounts  *account.Service
-	Factors   *factor.Service
-	Social    *social.Service
-	Grants    *grant.Service
-	SignOut   *signout.Service
+	Directory   *directory.Directory
+	SelfService *selfservice.Service
+	Factors     *factor.Service
+	Federation  *federation.Service
+	Grants      *grant.Service
+	SignOut     *signout.Service
 	// Outbox is the folder to name to a newcomer, or empty.
 	Outbox string
 }

@@ -1,4 +1,4 @@
-package account
+package selfservice
 
 import (
 	"context"
@@ -12,13 +12,14 @@ import (
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
 
 func (s *Service) hash(ctx context.Context, typed string, email emailaddr.Address) (string, error) {
 	if err := password.Check(typed, string(email)); err != nil {
-		return "", &directory.FieldError{Field: "password", Err: err}
+		return "", &validate.FieldError{Field: "password", Err: err}
 	}
 	return s.Passwords.Hash(ctx, typed)
 }
@@ -65,7 +66,7 @@ func (s *Service) ChangePassword(ctx context.Context, who signin.Recent, typed s
 func (s *Service) RequestReset(ctx context.Context, rawEmail string, v directory.Visitor) error {
 	email, err := emailaddr.Parse(rawEmail)
 	if err != nil {
-		return &directory.FieldError{Field: "email", Err: err}
+		return &validate.FieldError{Field: "email", Err: err}
 	}
 	limits := []throttle.Limit{throttle.Mails(throttle.ResetMail, email), throttle.MailsFrom(throttle.ResetMail, v.Peer.IP)}
 	return s.Limiter.Do(ctx, limits, func() error { return s.sendReset(ctx, email, v) })

@@ -1,17 +1,17 @@
-package account
+package selfservice
 
 import (
 	"context"
 	"errors"
 	"slices"
 
-	"github.com/huudis/huudis/idp/internal/directory"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
+	"github.com/huudis/huudis/idp/internal/validate"
 )
 
-var errLastMethod = &directory.FieldError{
+var errLastMethod = &validate.FieldError{
 	Err: errors.New("that is your last way to sign in. Set a password, add a passkey or link another provider first"),
 }
 

@@ -1,4 +1,4 @@
-package social
+package federation
 
 import (
 	"context"
@@ -15,6 +15,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/idp/internal/voucher"
 	"github.com/huudis/huudis/internal/emailaddr"
 	"github.com/huudis/huudis/internal/ident"
@@ -138,7 +139,7 @@ func (s *Service) Finish(ctx context.Context, p *Provider, answer url.Values, v 
 // and never joins a user on the strength of an address.
 func (s *Service) place(ctx context.Context, p *Provider, who person, v directory.Visitor, result *Result) error {
 	email, _ := emailaddr.Parse(who.email) // one that we cannot use is as good as none
-	name, _ := directory.CleanName(fmt.Sprintf("%.*s", directory.MaxNameLength, who.name))
+	name, _ := validate.CleanName(fmt.Sprintf("%.*s", validate.MaxNameLength, who.name))
 	stranger := Stranger{store.Identity{ProviderID: p.ID, Issuer: p.Issuer, Subject: who.subject, Email: string(email)}, name, result.ReturnTo}
 	var err error
 	if result.Linker != "" {

@@ -1,4 +1,4 @@
-package account
+package selfservice
 
 import (
 	"context"
@@ -11,6 +11,7 @@ import (
 	"github.com/huudis/huudis/idp/internal/signout"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 	"github.com/huudis/huudis/internal/emailaddr"
 )
@@ -25,7 +26,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, who signin.Recent, raw
 		err = errors.New("that is your address already")
 	}
 	if err != nil {
-		return &directory.FieldError{Field: "email", Err: err}
+		return &validate.FieldError{Field: "email", Err: err}
 	}
 	if err := s.Limiter.Take(ctx, throttle.Mails(throttle.EmailChangeMail, email), throttle.MailsFrom(throttle.EmailChangeMail, who.Peer().IP)); err != nil {
 		return err

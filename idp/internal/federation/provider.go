@@ -1,7 +1,7 @@
-// Package social signs people in through outside providers: Google, Apple, Facebook
-// and any OpenID Connect provider. It imports store, directory, signin, throttle,
-// voucher and mail.
-package social
+// Package federation signs people in through another identity provider: Google, Apple,
+// Facebook, or a company's OpenID Connect provider. It imports store, directory, signin,
+// throttle, voucher and mail.
+package federation
 
 import (
 	"cmp"

@@ -1,20 +1,21 @@
-// Package account is what users do to their own accounts: profile, password,
-// address, ways to sign in, sessions, and leaving. It imports store and the
-// other services.
-package account
+// Package selfservice holds what users can do for themselves: change their profile, password
+// and email address, manage their ways to sign in and their sessions, and delete their user.
+// It imports store and the other services.
+package selfservice
 
 import (
 	"context"
 	"errors"
 
 	"github.com/huudis/huudis/idp/internal/directory"
+	"github.com/huudis/huudis/idp/internal/federation"
 	"github.com/huudis/huudis/idp/internal/mail"
 	"github.com/huudis/huudis/idp/internal/password"
 	"github.com/huudis/huudis/idp/internal/signin"
 	"github.com/huudis/huudis/idp/internal/signout"
-	"github.com/huudis/huudis/idp/internal/social"
 	"github.com/huudis/huudis/idp/internal/store"
 	"github.com/huudis/huudis/idp/internal/throttle"
+	"github.com/huudis/huudis/idp/internal/validate"
 	"github.com/huudis/huudis/internal/contract"
 )
 
@@ -22,7 +23,7 @@ import (
 type Service struct {
 	Store     *store.Store
 	Directory *directory.Directory
-	Providers *social.Registry
+	Providers *federation.Registry
 	SignOut   *signout.Service
 	Passwords *password.Pool
 	Limiter   *throttle.Limiter
@@ -31,9 +32,9 @@ type Service struct {
 
 // Rename changes the user's name. Tokens have it from their next refresh.
 func (s *Service) Rename(ctx context.Context, userID, typed string, peer contract.Peer) error {
-	name, err := directory.CleanName(typed)
+	name, err := validate.CleanName(typed)
 	if err != nil {
-		return &directory.FieldError{Field: "name", Err: err}
+		return &validate.FieldError{Field: "name", Err: err}
 	}
 	return s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := tx.SetName(ctx, userID, name); err != nil {
@@ -63,7 +64,7 @@ func (s *Service) Delete(ctx context.Context, who signin.Recent) error {
 		}
 		orphan, err := tx.AccountOwnedOnlyBy(ctx, user.ID)
 		if found, err := store.Found(err); found {
-			return &directory.FieldError{Err: errors.New("you are the only owner of " + orphan +
+			return &validate.FieldError{Err: errors.New("you are the only owner of " + orphan +
 				" who can sign in, and others rely on it. Make someone else an owner first")}
 		} else if err != nil {
 			return err
