@@ -42,6 +42,8 @@ const (
 // setup is what a test may change. The wiki's gate takes the options; the
 // shop's is bare.
 type setup struct {
+	// secrets are the master secrets for a dataDir. By default one is generated there.
+	secrets  []string
 	database string
 	// dataDir, if set, is kept, with the secret that the provider generates in it.
 	dataDir string
@@ -81,7 +83,7 @@ func newWorld(t testing.TB, s setup) *world {
 	if !s.now.IsZero() {
 		w.clock.Advance(s.now.Sub(w.clock.Now()))
 	}
-	storage := idp.Storage{DataDir: dir, Database: s.database}
+	storage := idp.Storage{DataDir: dir, Database: s.database, Secrets: s.secrets}
 	if s.dataDir == "" {
 		storage.Secrets = []string{strings.Repeat("s", 32)}
 	}

@@ -7,8 +7,9 @@ import (
 	"github.com/huudis/huudis/internal/seal"
 )
 
-// sealedColumns lists the lasting secrets that grow with the number of users.
-// The owner of each value is its row's id.
+// sealedColumns lists the stored secrets that Reseal moves. Each value is sealed with its
+// row's id as the owner. The signing keys and the instance's check value are moved apart from
+// these, under the instance's lock. A test holds this list to the schema.
 var sealedColumns = []struct {
 	table, column string
 	purpose       seal.Purpose
