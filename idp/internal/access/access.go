@@ -41,7 +41,8 @@ type Caller struct {
 	Peer     contract.Peer
 }
 
-// Actor is a caller inside a workspace that they belong to. Only Enter makes one.
+// Actor is a caller and the workspace that they mean, as Enter found it. Having one proves
+// nothing: Read and Change check membership and permission on every call.
 type Actor struct {
 	Caller
 	Workspace store.Workspace

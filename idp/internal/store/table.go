@@ -22,8 +22,9 @@ func (o *Owned) with(fields ...any) []any {
 	return append([]any{&o.ID, &o.WorkspaceID, (*instant)(&o.CreatedAt)}, fields...)
 }
 
-// Table holds rows that belong to a workspace. Every statement of it names the
-// workspace, so another's id finds nothing and changes nothing.
+// Table holds rows that belong to a workspace. Its methods name the workspace in their SQL,
+// so the id of another workspace's row finds nothing and changes nothing. The one exception
+// is Anywhere, whose caller must check the row that it returns.
 type Table[T any] struct {
 	name string
 	// own are the columns after those of Owned.
