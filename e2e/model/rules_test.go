@@ -139,7 +139,7 @@ func (m *model) alive(c *credential) bool {
 	case c.revoked():
 		return false
 	case c.kind == stream:
-		return true // it outlasts its token, and keeps the rules that it opened under
+		return true // it outlasts its token
 	case !c.expires.IsZero() && !m.clock.Now().Before(c.expires):
 		return false
 	case c.kind == accessKey:
@@ -147,10 +147,12 @@ func (m *model) alive(c *credential) bool {
 	case c.kind == pendingSignIn:
 		return c.user.seed != ""
 	case c.client != nil && c.kind != consent:
-		return !c.client.removed && (c.mfa || !c.client.requiresMFA)
+		return c.client.accepts(c)
 	}
 	return true
 }
+
+func (cl *client) accepts(c *credential) bool { return !cl.removed && (c.mfa || !cl.requiresMFA) }
 
 // use restarts the idle timeout. A browser that uses a product is using its login too.
 func (m *model) use(c *credential) {
@@ -316,6 +318,11 @@ func (m *model) providerDisabled(p *provider) {
 }
 
 func (m *model) providerDeleted(p *provider) { m.end(p.brought, signIns...) }
+
+// clientChanged only suspends tokens, but a stream that is cut off stays closed.
+func (m *model) clientChanged(cl *client) {
+	m.end(func(c *credential) bool { return c.parent.client == cl && !cl.accepts(c.parent) }, stream)
+}
 
 // clientRevoked is for a client that is deleted, and for revoke-client.
 func (m *model) clientRevoked(cl *client) {

@@ -91,6 +91,8 @@ func (r *run) stepReconfigure() {
 		c.removed = !c.removed
 	}
 	r.reload()
+	r.wait(10 * time.Second) // a gate looks at its open streams that often
+	r.clientChanged(r.tool)
 }
 
 func (r *run) stepRevokeClient() {
