@@ -1,5 +1,6 @@
-// Package outbound is how we call other servers with credentials: no redirect is
-// followed, and a loopback name means this machine. It imports weburl.
+// Package outbound is the base of every HTTP client that sends credentials to another server:
+// it follows no redirect, and a loopback name means this machine. It trusts the URL, which suits
+// those of the configuration. For a workspace's URLs, use package egress. It imports weburl.
 package outbound
 
 import (

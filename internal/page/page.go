@@ -1,5 +1,5 @@
-// Package page gives the provider's and the gates' pages one look and one set
-// of security headers. It imports contract.
+// Package page renders HTML: it has the layout, the style sheet and the security headers of every
+// page, the gates' as well as the provider's. It knows nothing of logins. It imports contract.
 package page
 
 import (

@@ -1,6 +1,6 @@
-// Package browser is what the provider's pages share: the login cookie, the guard
-// against cross-site forms, and the answer to a failure. It imports store, client,
-// signin and throttle.
+// Package browser is the request handling that comes before every page of the provider, in web,
+// oidc and dashboard alike: it reads the login cookie, refuses cross-site forms and answers
+// failures. It serves no page itself. It imports store, client, signin and throttle.
 package browser
 
 import (

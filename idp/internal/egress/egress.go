@@ -1,5 +1,6 @@
-// Package egress makes the HTTP client for URLs that a workspace supplies, which
-// must not be a way into the operator's network. It imports outbound.
+// Package egress makes the HTTP client for URLs that a workspace supplies, such as a webhook's.
+// It adds a guard to package outbound: those URLs are a stranger's, so the client refuses to
+// dial the operator's own network. It imports outbound.
 package egress
 
 import (

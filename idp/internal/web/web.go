@@ -1,6 +1,6 @@
-// Package web serves the pages on which people sign up, sign in and look after
-// their account. The handlers are thin: the services hold the rules. It imports
-// browser and the services.
+// Package web has the handlers of the pages on which people sign up, sign in and manage their
+// user. The handlers are thin, and the services hold the rules. A request reaches them through
+// package browser, and they render with package page. It imports those and the services.
 package web
 
 import (
