@@ -152,7 +152,7 @@ func (m *model) alive(c *credential) bool {
 	return true
 }
 
-func (cl *client) accepts(c *credential) bool { return !cl.removed && (c.mfa || !cl.requiresMFA) }
+func (c *client) accepts(held *credential) bool { return !c.removed && (held.mfa || !c.requiresMFA) }
 
 // use restarts the idle timeout. A browser that uses a product is using its login too.
 func (m *model) use(c *credential) {
