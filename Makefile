@@ -17,10 +17,12 @@ build:
 quick:
 	go test -short -vet=off -gcflags=-dwarf=false ./...
 
-# Lint, then every test with the race detector. A skipped test is a failure.
+# Lint, then every test. A skipped test is a failure. All run under the race detector but
+# the model test, which takes one step at a time and would be many times slower.
 test: tools lint
 	go build $(RACE) -o bin/race/ ./cmd/...
-	HUUDIS_TEST_BIN=$(CURDIR)/bin/race scripts/test.sh $(RACE) ./...
+	HUUDIS_TEST_BIN=$(CURDIR)/bin/race scripts/test.sh $(RACE) $$(go list ./... | grep -v /e2e/model)
+	scripts/test.sh ./e2e/model
 
 # The model test, long. Seed 0 is a new one each time.
 SEQUENCES ?= 200

@@ -24,7 +24,7 @@ import (
 func TestMain(m *testing.M) {
 	// Seeded and short, unless the command line says otherwise: see "make model".
 	for name, value := range map[string]string{
-		"rapid.seed": "1", "rapid.checks": "5", "rapid.steps": "60", "rapid.nofailfile": "true", "rapid.shrinktime": "10s",
+		"rapid.seed": "1", "rapid.checks": "10", "rapid.steps": "60", "rapid.nofailfile": "true", "rapid.shrinktime": "10s",
 	} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
